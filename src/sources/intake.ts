@@ -1,0 +1,17 @@
+import type { Gap } from "../formats/records.js";
+
+/** Turns a source's raw input into records on its writer: `sequence`, `rtp`, `skip_bytes`, then `framing`. */
+export interface Intake {
+  /** One datagram. The bytes are the caller's again on return. */
+  datagram(data: Buffer, seconds: number, nanos: number, addresses?: Uint8Array): void;
+  /** The next piece of a byte stream, cut anywhere. The bytes are the caller's again on return. */
+  bytes(data: Buffer, seconds: number, nanos: number): void;
+  /** Flags the next record with `Flag.mark`. */
+  mark(): void;
+  /** Input was lost here. Datagrams counted in it are not counted again when their sequence numbers are missed. */
+  gap(gap: Gap): void;
+  /** The input ends or breaks here. A partial record is kept as a record of its own, and reported. */
+  flush(): void;
+  /** What another intake needs to go on from here (a partial record, sequence state), for the checkpoint. */
+  save(): Uint8Array;
+}
