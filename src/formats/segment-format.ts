@@ -36,6 +36,8 @@ export interface SegmentFormat {
   defaultName?(facts: Omit<SegmentFacts, "fileName">): string;
   /** The recipe keys that must be added before this stream can be written, such as `samples.rate`. */
   missingKeys(info: StreamInfo, header: SegmentFacts["header"]): string[];
+  /** Why the format cannot hold this stream or these header keys, as a sentence. `header` throws the same. */
+  refusal?(info: StreamInfo, header: SegmentFacts["header"]): string | undefined;
   /** Cuts fall on multiples of this many payload bytes. */
   cutBytes(info: StreamInfo, header: SegmentFacts["header"]): number;
   /** The format cannot say that data is missing inside a file, so a gap ends the segment. */
