@@ -14,4 +14,11 @@ export interface Intake {
   flush(): void;
   /** What another intake needs to go on from here (a partial record, sequence state), for the checkpoint. */
   save(): Uint8Array;
+  /** Input bytes taken but not yet appended: the start of a partial record. `save` holds them. */
+  readonly heldBytes: number;
+  /**
+   * The size of every record, if byte input is only cut into equal units. While `heldBytes` is 0, a caller may then
+   * append whole units to the writer itself, with flags of its own.
+   */
+  readonly unitBytes: number | undefined;
 }
