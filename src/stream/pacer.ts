@@ -1,0 +1,119 @@
+import type { Pace } from "../recipe/settings.js";
+import { type Clock, systemClock } from "../system/clock.js";
+import { hasFastPath } from "../system/platform.js";
+import { blockUntil } from "../system/precise-wait.js";
+import { byBytes, byTime, type Schedule, ShiftedSchedule, SteadySchedule } from "./schedule.js";
+import type { Batch, Gate } from "./stream.js";
+
+export interface PacerOptions {
+  pace: Pace;
+  /** Holds each record until this long after its own time. */
+  delayMs?: number;
+  /** Spends processor time to release each message within microseconds. Otherwise records go out in batches. */
+  precise?: boolean;
+}
+
+const BATCH_BYTES = 256 * 1024;
+const BATCH_INTERVAL_MS = 10;
+/** The event loop gets a turn at least this often. */
+const TURN_MS = 2;
+/** Timers fire up to a millisecond off either way, so a precise wait leaves this much to a blocking one. */
+const TIMER_MARGIN_MS = 2;
+/** So that a step of the wall clock is noticed during a long wait. */
+const LONGEST_WAIT_MS = 10_000;
+/** How fast a time-shift that has fallen behind plays until it is on time again. */
+const CATCH_UP_SPEED = 2;
+
+/** Opens the gate as records fall due. Returns a function that stops it. */
+export function startPacer(gate: Gate, options: PacerOptions, clock: Clock): () => void {
+  const pacer = new Pacer(gate, options, clock);
+  return () => pacer.stop();
+}
+
+function schedulesFor({ pace, delayMs }: PacerOptions, clock: Clock): Schedule[] {
+  const schedules: Schedule[] = delayMs === undefined ? [] : [new ShiftedSchedule(delayMs, clock)];
+  if (pace !== "none") schedules.push(new SteadySchedule("speed" in pace ? byTime(pace.speed) : byBytes(pace.rate)));
+  else if (delayMs !== undefined) schedules.push(new SteadySchedule(byTime(CATCH_UP_SPEED)));
+  return schedules;
+}
+
+class Pacer {
+  private readonly schedules: Schedule[];
+  private readonly mayBlock: boolean;
+  private readonly intervalMs: number;
+  /** Undefined while there is nothing to release, and so nothing to wait for but the source. */
+  private cancelWait: (() => void) | undefined;
+  private stopped = false;
+
+  constructor(
+    private readonly gate: Gate,
+    options: PacerOptions,
+    private readonly clock: Clock,
+  ) {
+    this.schedules = schedulesFor(options, clock);
+    // Blocking waits for real time to pass, which no other clock follows.
+    this.mayBlock = options.precise === true && hasFastPath() && clock === systemClock;
+    this.intervalMs = options.precise ? 1 : BATCH_INTERVAL_MS;
+    gate.listen(() => {
+      if (!this.cancelWait && !this.stopped) this.nextTurn();
+    });
+    this.nextTurn();
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.cancelWait?.();
+  }
+
+  private readonly run = (): void => {
+    const waitMs = this.releaseDue();
+    if (this.stopped || waitMs === undefined) this.cancelWait = undefined;
+    else if (waitMs === 0) this.nextTurn();
+    else this.cancelWait = this.clock.after(Math.min(waitMs, LONGEST_WAIT_MS), this.run);
+  };
+
+  /** Returns how long to wait before the next call, or undefined if only the source can bring more. */
+  private releaseDue(): number | undefined {
+    const turnEndsMs = this.clock.monotonic() + TURN_MS;
+    while (!this.stopped) {
+      const item = this.gate.upcoming(BATCH_BYTES);
+      if (!item) break;
+      if (item.kind === "gap") {
+        this.gate.open(item.end);
+        continue;
+      }
+      const nowMs = this.clock.monotonic();
+      const dueMs = this.dueOf(item, nowMs);
+      const precise = this.mayBlock && item.info.messages;
+      if (precise && dueMs - nowMs > TIMER_MARGIN_MS + 1) return dueMs - nowMs - TIMER_MARGIN_MS;
+      if (!precise && dueMs > nowMs) return Math.max(dueMs - nowMs, this.intervalMs);
+      if (nowMs > turnEndsMs) return 0;
+      const released = this.dueBy(item, Math.max(nowMs, dueMs));
+      const until = released.end;
+      if (dueMs > nowMs) blockUntil(dueMs);
+      this.gate.open(until);
+      // Samples fall due all the time. Chasing them would release a few at each pass.
+      if (!precise && released !== item) return this.intervalMs;
+    }
+    return undefined;
+  }
+
+  private dueOf(batch: Batch, nowMs: number): number {
+    let dueMs = Number.NEGATIVE_INFINITY;
+    for (const schedule of this.schedules) dueMs = Math.max(dueMs, schedule.due(batch, nowMs));
+    return dueMs;
+  }
+
+  private dueBy(batch: Batch, timeMs: number): Batch {
+    let records = batch.records;
+    for (const schedule of this.schedules) records = Math.min(records, schedule.countDue(batch, timeMs));
+    const released = records < batch.records ? batch.slice(0, records) : batch;
+    for (const schedule of this.schedules) schedule.passed(released);
+    return released;
+  }
+
+  private nextTurn(): void {
+    const immediate = setImmediate(this.run);
+    this.cancelWait = () => clearImmediate(immediate);
+  }
+}
