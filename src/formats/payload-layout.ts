@@ -1,8 +1,16 @@
+import { humanCount } from "./human.js";
 import type { Gap } from "./records.js";
-import type { StreamInfo } from "./stream-info.js";
+import type { Meta, StreamInfo } from "./stream-info.js";
 import { formatInstant, type Instant } from "./time.js";
 
 export type Warn = (message: string) => void;
+
+/** The seam through which parsers see a file. */
+export interface FileBytes {
+  readonly size: number;
+  /** Shorter than asked only at the end of the file. */
+  read(position: number, bytes: number): Promise<Buffer>;
+}
 
 export interface Extent {
   /** Its first byte in the file. */
@@ -33,16 +41,55 @@ export interface PayloadLayout {
   stretches: LaterStretch[];
   /** Where the payload starts and ends in a longer stream, in bytes, if the header counts that. */
   place?: { stream: string; from: number; to: number };
+  /** Every key of the header, also those that hold for this file alone and so are not in `meta`. */
+  fields?: Meta;
 }
 
 /** Start times in headers are rounded: a filterbank's to 0.6 µs, and many others to the microsecond. */
 const TIME_SLACK_NANOS = 2000;
+
+/** The year 2106, where the unsigned 32-bit seconds of record times end. */
+const LAST_INSTANT = 2n ** 32n * 1_000_000_000n;
+
+export function isRecordTime(time: Instant): boolean {
+  return time >= 0n && time < LAST_INSTANT;
+}
 
 export function timeAfter(start: Instant, bytes: number, bytesPerSecond: number): Instant {
   // Whole seconds apart, since a double cannot hold months in nanoseconds.
   const seconds = Math.floor(bytes / bytesPerSecond);
   const nanos = ((bytes - seconds * bytesPerSecond) / bytesPerSecond) * 1e9;
   return start + BigInt(seconds) * 1_000_000_000n + BigInt(Math.round(nanos));
+}
+
+/** The whole samples that fit between two times, in bytes: 0 if the difference may be mere rounding. */
+export function bytesBetween(from: Instant, to: Instant, { bytesPerSecond = 0, sampleBytes = 1 }: Partial<StreamInfo>) {
+  const nanos = Number(to - from);
+  if (Math.abs(nanos) < TIME_SLACK_NANOS) return 0;
+  return Math.ceil(Math.round(((nanos / 1e9) * bytesPerSecond) / sampleBytes) * sampleBytes);
+}
+
+/** The least common multiple of two whole numbers. */
+export function commonMultiple(a: number, b: number): number {
+  let [divisor, rest] = [a, b];
+  while (rest > 0) [divisor, rest] = [rest, divisor % rest];
+  return (a / divisor) * b;
+}
+
+/** The fewest whole bytes that hold whole samples of this many bits. */
+export function wholeBytes(sampleBits: number): number {
+  return commonMultiple(sampleBits, 8) / 8;
+}
+
+/** The whole samples among `bytes` from `start` on. A partial one at the end is left out, with a warning. */
+export function wholeSamples(start: number, bytes: number, unitBytes: number, warn: Warn) {
+  const whole = bytes - (bytes % unitBytes);
+  if (whole < bytes) {
+    warn(
+      `it is truncated inside a sample, so ${humanCount(bytes - whole, "byte")} at byte ${start + whole} cannot be used`,
+    );
+  }
+  return { extents: whole > 0 ? [{ start, bytes: whole }] : [], bytes: whole };
 }
 
 /** The time just after the last sample, if it is known. */
@@ -52,30 +99,28 @@ export function endOf({ start, stretches, bytes, info }: PayloadLayout): Instant
   return timeAfter(last.time, bytes - last.payloadByte, info.bytesPerSecond);
 }
 
-/** Samples that a header shows to be absent. */
-export function missingSamples(bytes: number, info: Partial<StreamInfo>, start?: Instant, end?: Instant): Gap {
+/**
+ * The gap between a stretch that ends at `end` and one that begins at `start`. `counted` is the missing bytes by
+ * the header's own count, if it keeps one.
+ */
+export function gapAt(info: Partial<StreamInfo>, end?: Instant, start?: Instant, counted?: number): Gap | undefined {
+  const timed = end === undefined || start === undefined ? 0 : bytesBetween(end, start, info);
+  if ((counted ?? 0) <= 0 && timed <= 0) return undefined;
+  // A count that stands still while the time jumps: the writer did not know how much it lost.
+  const known = counted === undefined ? timed : counted;
+  const bytes = known > 0 && Number.isSafeInteger(known) ? known : null;
   return {
     reason: "missing-samples",
-    records: Math.round(bytes / Math.max(1, info.cutBytes ?? 1)),
+    records: bytes === null ? null : Math.ceil(bytes / (info.cutBytes ?? 1)),
     bytes,
-    start: start === undefined ? null : formatInstant(start),
-    end: end === undefined ? null : formatInstant(end),
+    start: end === undefined ? null : formatInstant(end),
+    end: start === undefined ? null : formatInstant(start),
   };
 }
 
 /** What their headers show to be missing between two files of one stream. */
 export function gapBetween(before: PayloadLayout, after: PayloadLayout): Gap | undefined {
-  const end = endOf(before);
-  if (before.place && after.place) {
-    const bytes = before.place.stream === after.place.stream ? after.place.from - before.place.to : 0;
-    if (bytes > 0) return missingSamples(bytes, after.info, end, after.start);
-    // Counts that agree are exact, while the times beside them may come from a clock that drifts.
-    if (bytes === 0 && before.place.stream === after.place.stream) return undefined;
-  }
-  const { bytesPerSecond, sampleBytes = 1 } = after.info;
-  if (end === undefined || after.start === undefined || bytesPerSecond === undefined) return undefined;
-  const nanos = Number(after.start - end);
-  const samples = Math.round(((nanos / 1e9) * bytesPerSecond) / sampleBytes);
-  if (samples < 1 || nanos < TIME_SLACK_NANOS) return undefined;
-  return missingSamples(Math.ceil(samples * sampleBytes), after.info, end, after.start);
+  const counts = before.place && after.place?.stream === before.place.stream;
+  const counted = counts ? (after.place?.from ?? 0) - (before.place?.to ?? 0) : undefined;
+  return gapAt(after.info, endOf(before), after.start, counted);
 }
