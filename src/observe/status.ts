@@ -1,15 +1,8 @@
 // A running recipe's state: the JSON of `takeup status --json` and of the HTTP status route.
 import type { SinkDetails } from "../sinks/sink.js";
+import type { Books, Loss, Tally } from "../stream/books.js";
 
-export interface Tally {
-  records: number;
-  bytes: number;
-}
-
-/** `records` and `bytes` hold only what is known: a gap of unknown size adds to `gaps` alone. */
-export interface Loss extends Tally {
-  gaps: number;
-}
+export type { Loss, Tally };
 
 export interface SourceStatus {
   name: string;
@@ -32,8 +25,7 @@ export interface SourceStatus {
   expected_bytes?: number;
 }
 
-/** received = written + waiting + lost + skipped, in records and in bytes. */
-export interface SinkStatus extends SinkDetails {
+export interface SinkStatus extends Books, SinkDetails {
   name: string;
   type: string;
   from: string;
@@ -41,12 +33,6 @@ export interface SinkStatus extends SinkDetails {
   dir?: string;
   state: "starting" | "running" | "paused" | "ended" | "failed";
   error?: string;
-  received: Tally;
-  written: Tally;
-  waiting: Tally;
-  skipped: Tally;
-  /** By reason: what reached the ring but not this sink. */
-  lost: Record<string, Loss>;
   /** Written per second, over the last few seconds. */
   rate: Tally;
 }

@@ -18,8 +18,8 @@ export interface SourceContext<Settings extends SourceSettings = SourceSettings>
   readonly signal: AbortSignal;
   /** Aborts when `idle_timeout` passes without a commit of new records, while there was room for them. */
   readonly idle: AbortSignal;
-  /** The descriptor of the datagram socket that the supervisor keeps, on the fast path. */
-  readonly socket: number | undefined;
+  /** The datagram socket that the supervisor keeps, on the fast path. `dropsBefore` are not this source's. */
+  readonly socket: { fd: number; address: string; dropsBefore: number } | undefined;
   /** Memory of the source's own that outlives a killed process, on the fast path. It starts as zeros. */
   scratch(bytes: number): Buffer;
   /** Call it when data would now be received, with the bound address if there is one. */

@@ -19,6 +19,14 @@ export function comparePositions(a: Position, b: Position): number {
   return a.records - b.records || a.entry - b.entry;
 }
 
+export function earlier(a: Position, b: Position): Position {
+  return comparePositions(a, b) <= 0 ? a : b;
+}
+
+export function later(a: Position, b: Position): Position {
+  return comparePositions(a, b) >= 0 ? a : b;
+}
+
 /** A view of the ring's own memory. It is valid only until the event loop turns, unless it is pinned. */
 export interface Batch extends Records {
   readonly kind: "records";
@@ -82,7 +90,7 @@ export interface Cursor {
   readonly ended: boolean;
   /** True once the sink's input has an end: more will not come, so nothing is gained by gathering. */
   readonly ending: boolean;
-  /** Like `Stream.read` at `position`, which it advances. Overruns and pauses come as gaps, and are already booked. */
+  /** Like `Stream.read` at `position`, which it advances. Overruns and pauses come as gaps; a commit past them books them. */
   next(maxBytes?: number): Item | undefined;
   /** Moves `position` either way, such as back to the end of the part of a batch that was used. */
   seek(position: Position): void;

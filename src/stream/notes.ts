@@ -1,0 +1,49 @@
+import type { SinkPlan } from "../plan/plan.js";
+import type { Memory } from "../system/memory.js";
+import type { Losses } from "./books.js";
+import { NOTES } from "./layout.js";
+import { Register } from "./register.js";
+import { ORIGIN } from "./stream.js";
+
+/** What a successor must know about a ring and seldom changes. */
+export interface RingFacts {
+  id: string;
+  /** Each sink's cursor slot. */
+  cursors: [sink: string, slot: number][];
+  /** What the source reported lost. */
+  lost: Losses;
+  /** Identifies the settings that the checkpoint belongs to. */
+  input?: string;
+  /** Milliseconds since 1970 from which a time is counted for `stop_after`. */
+  firstMs?: number;
+  /** An attempt of the source is under way, so a successor knows that one was cut short. */
+  attempting?: boolean;
+  /** Identifies the settings under which the source ended for good. */
+  ended?: string;
+  /** The source has stopped reading, because it was removed or the run is over. */
+  retired?: boolean;
+  /** The sinks that have yet to finish, so that a successor can finish one that the recipe no longer has. */
+  sinks: SinkPlan[];
+}
+
+export class Notes {
+  private readonly register: Register;
+  private current: RingFacts;
+
+  constructor(memory: Memory) {
+    this.register = new Register(memory, NOTES);
+    const stored = this.register.read();
+    const id = `${Date.now().toString(36)}-${Math.random().toString(36).slice(2)}`;
+    this.current = stored ? JSON.parse(stored.blob.toString()) : { id, cursors: [], lost: {}, sinks: [] };
+    this.change({});
+  }
+
+  get facts(): Readonly<RingFacts> {
+    return this.current;
+  }
+
+  change(facts: Partial<RingFacts>): void {
+    this.current = { ...this.current, ...facts };
+    this.register.write(ORIGIN, 0, Buffer.from(JSON.stringify(this.current)));
+  }
+}
