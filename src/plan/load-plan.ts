@@ -1,0 +1,37 @@
+import type { Problem } from "../recipe/problems.js";
+import { readRecipe } from "../recipe/read-recipe.js";
+import { readRecipeText } from "../recipe/recipe-text.js";
+import type { Variables } from "../recipe/variables.js";
+import { buildPlan } from "./build-plan.js";
+import { checkRecipe } from "./checks/check-recipe.js";
+import type { Plan } from "./plan.js";
+import { type Shard, shardOf } from "./shard.js";
+
+export { formatProblem, type Problem, RecipeError } from "../recipe/problems.js";
+export { readRecipeText };
+
+export interface PlanOptions {
+  /** Values for `${NAME}`. They win over the environment. */
+  variables?: Variables;
+  shard?: Shard;
+}
+
+export interface LoadedPlan {
+  plan: Plan;
+  /** What is legal but unwise. */
+  warnings: Problem[];
+}
+
+/** Reads, checks and plans a recipe. Throws a `RecipeError` with everything that is wrong with it. */
+export async function loadPlan(path: string, options: PlanOptions = {}): Promise<LoadedPlan> {
+  return planFromText(await readRecipeText(path), path, options);
+}
+
+/** The same for text that is already read. `path` names it in messages, and relative paths start at its folder. */
+export function planFromText(text: string, path: string, { variables, shard }: PlanOptions = {}): LoadedPlan {
+  const recipe = readRecipe(text, path, { variables });
+  checkRecipe(recipe);
+  recipe.problems.throwIfFailed();
+  const plan = buildPlan(recipe);
+  return { plan: shard ? shardOf(plan, shard) : plan, warnings: recipe.problems.all() };
+}

@@ -1,0 +1,15 @@
+/** Far above real use. They keep a mistaken or hostile recipe from using up time or memory. */
+export const LIMITS = {
+  fileBytes: 4 * 1024 * 1024,
+  depth: 32,
+  /** Keys and values, once aliases are followed and `each` has repeated its blocks. */
+  values: 1_000_000,
+  /** In all keys and values, once variables are filled in. */
+  characters: 32_000_000,
+  /** Of one `each` block. */
+  passes: 10_000,
+  sources: 10_000,
+  sinks: 40_000,
+  /** Checking stops at this many errors. */
+  errors: 200,
+};
