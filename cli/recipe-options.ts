@@ -8,7 +8,7 @@ export interface RecipeFlags {
   shard?: Shard;
 }
 
-const MOST_SHARDS = 10_000;
+export const MOST_SHARDS = 10_000;
 
 export function addSetOption(command: Command): Command {
   return command.option(
