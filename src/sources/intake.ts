@@ -12,7 +12,10 @@ export interface Intake {
   gap(gap: Gap): void;
   /** The input ends or breaks here. A partial record is kept as a record of its own, and reported. */
   flush(): void;
-  /** What another intake needs to go on from here (a partial record, sequence state), for the checkpoint. */
+  /**
+   * What another intake needs to go on from here (a partial record, sequence state), for the checkpoint.
+   * Valid until the next call of any method.
+   */
   save(): Uint8Array;
   /** Input bytes taken but not yet appended: the start of a partial record. `save` holds them. */
   readonly heldBytes: number;
