@@ -1,0 +1,199 @@
+import { resolve } from "node:path";
+import type { StreamInfo } from "../formats/stream-info.js";
+import { type Instant, msOf } from "../formats/time.js";
+import { type Disk, isMissing, systemDisk } from "../system/disk.js";
+import { PermanentError } from "../system/errors.js";
+import type { SegmentTally } from "./catalog.js";
+import { CatalogReader } from "./catalog-lines.js";
+import { withFile } from "./disk-io.js";
+import type { StoredGap } from "./gaps.js";
+import { Layout } from "./layout.js";
+import { RecordingReader } from "./recording-reader.js";
+import { endOf, type SealedSegment, type SegmentState } from "./segment.js";
+import { SegmentReader, type Target } from "./segment-reader.js";
+import type { Place } from "./stored-records.js";
+import { peekUnsealed } from "./unsealed.js";
+
+export type { StoredGap } from "./gaps.js";
+export type { RecordedItem, RecordingReader } from "./recording-reader.js";
+export type { Place, StoredRecords } from "./stored-records.js";
+
+/** `bytes` is the file's size. `path` starts at the recording's folder, or at `root` if it was spilled. */
+export interface Segment extends Omit<SealedSegment, "sealedMs" | "modifiedMs"> {
+  /** `gone`: another program took the file. `lost`: it vanished before it was sealed, which is stored as a gap. */
+  state: "sealed" | "open" | "gone" | "lost";
+  /** The absolute path it has now, so with `.part` while it is open. */
+  file: string;
+}
+
+/** Reads the catalog. It takes no lock and changes nothing, so the recording may be live or read-only. */
+export async function openRecording(dir: string, disk: Disk = systemDisk): Promise<Recording> {
+  const recording = new Recording(resolve(dir), disk);
+  await recording.refresh();
+  return recording;
+}
+
+export class Recording {
+  readonly layout: Layout;
+  /** Oldest first, with the lost ones. Those that retention deleted are not listed. */
+  allSegments: Segment[] = [];
+  /** The facts of its first readable record. Undefined while it has none. Each read has its own. */
+  info: StreamInfo | undefined;
+  private readonly lines: CatalogReader;
+  private cataloged = 0;
+
+  constructor(
+    readonly dir: string,
+    readonly disk: Disk,
+  ) {
+    this.layout = new Layout(dir, () => this.lines.header?.id ?? "");
+    this.lines = new CatalogReader(disk, this.layout.catalog);
+  }
+
+  /** Oldest first. Call `findGone` first to see each file that another program took. */
+  get segments(): Segment[] {
+    return this.allSegments.filter(({ state }) => state !== "lost");
+  }
+
+  /** In order. A long series within one segment, and the gaps of unlisted segments, are summed up by reason. */
+  get gaps(): StoredGap[] {
+    const { earlierGaps } = this.lines.catalog.summary;
+    return [...earlierGaps, ...this.allSegments.flatMap(({ gaps }) => gaps), ...this.trailingGaps];
+  }
+
+  /** The gaps after the last record. A reader meets them only once a record follows. */
+  get trailingGaps(): StoredGap[] {
+    return this.lines.catalog.summary.trailingGaps.filter(({ record }) => record >= this.end.record);
+  }
+
+  /** The start of the oldest listed segment. Past 0 once retention has deleted some. */
+  get start(): Place {
+    const [first] = this.allSegments;
+    return first ? { offset: first.offset, record: first.firstRecord } : this.end;
+  }
+
+  get end(): Place {
+    const last = this.allSegments.at(-1);
+    const { offset, record } = this.lines.catalog.summary.next;
+    return last && endOf(last).record > record ? endOf(last) : { offset, record };
+  }
+
+  /** Payload of the listed segments, of those that takeup deleted, and of gone ones that are no longer listed. */
+  get totals(): Record<"listed" | "deleted" | "unlistedGone", SegmentTally> {
+    const listed = { segments: 0, records: 0, bytes: 0 };
+    for (const { records, payloadBytes } of this.segments) {
+      listed.segments++;
+      listed.records += records;
+      listed.bytes += payloadBytes;
+    }
+    const { deleted, gone } = this.lines.catalog.summary;
+    return { listed, deleted, unlistedGone: gone };
+  }
+
+  get damagedCatalogLines(): number[] {
+    return this.lines.damagedLines;
+  }
+
+  /** Catches up with a live writer. It reads only what was added. */
+  async refresh(): Promise<void> {
+    if (await this.readCatalog()) this.listCataloged();
+    const { next, spillRoots } = this.lines.catalog.summary;
+    const unsealed: Segment[] = [];
+    for (let id = next.id; ; id++) {
+      const segment = await this.peek(id, [undefined, ...spillRoots]);
+      if (!segment) break;
+      if (segment.records > 0) unsealed.push(segment);
+    }
+    this.allSegments.splice(this.cataloged, Infinity, ...unsealed);
+    this.info ??= await this.firstInfo();
+  }
+
+  /** Looks for every sealed file and marks the missing ones as gone, and any that came back as sealed. */
+  async findGone(): Promise<void> {
+    const closed = this.allSegments.filter(({ state }) => state === "sealed" || state === "gone");
+    const look = async (segment: Segment) => {
+      segment.state = (await this.disk.stat(segment.file)) ? "sealed" : "gone";
+    };
+    for (let at = 0; at < closed.length; at += 256) await Promise.all(closed.slice(at, at + 256).map(look));
+  }
+
+  /** The record boundary at or before a payload offset, within `start` and `end`. */
+  locateByte(offset: number): Promise<Place> {
+    return this.locate({ offset }, (segment) => endOf(segment).offset > offset);
+  }
+
+  locateRecord(record: number): Promise<Place> {
+    return this.locate({ record }, (segment) => endOf(segment).record > record);
+  }
+
+  /** The place before the first record whose time is at least `time`, or else the end. */
+  locateTime(time: Instant): Promise<Place> {
+    const ms = Math.floor(msOf(time));
+    return this.locate({ time }, (segment) => segment.latestMs >= ms);
+  }
+
+  /** Reads from a place that `locate…` or an earlier read gave. Close it when done. */
+  reader(from: Place = this.start): RecordingReader {
+    return new RecordingReader(this, from);
+  }
+
+  private async locate(target: Target, mayHold: (segment: Segment) => boolean): Promise<Place> {
+    for (const segment of this.allSegments.filter(mayHold)) {
+      const reader = await SegmentReader.open(this, segment);
+      if (!reader) return { offset: segment.offset, record: segment.firstRecord };
+      const place = await reader.locate(target).finally(() => reader.close());
+      if (place) return place;
+    }
+    return this.end;
+  }
+
+  private async readCatalog(): Promise<boolean> {
+    try {
+      return await withFile(this.disk, this.layout.catalog, "read", (fd) => this.lines.read(fd));
+    } catch (error) {
+      if (!isMissing(error)) throw error;
+      // A writer that has not stored anything yet, perhaps for lack of space.
+      if (await this.disk.stat(this.layout.books)) return false;
+      const cause = (await this.disk.stat(this.dir)) ? "it has no .takeup folder" : "there is no such folder";
+      throw new NoRecordingError(`${this.dir} is not a recording: ${cause}`);
+    }
+  }
+
+  private listCataloged(): void {
+    const { present, absent } = this.lines.catalog;
+    this.allSegments = [
+      ...[...absent.values()].map(({ segment, lost }) => this.listed(segment, lost ? "lost" : "gone")),
+      ...[...present.values()].map((segment) => this.listed(segment, "sealed")),
+    ].sort((a, b) => a.id - b.id);
+    this.cataloged = this.allSegments.length;
+  }
+
+  private listed(segment: SealedSegment, state: Segment["state"]): Segment {
+    return { ...segment, state, file: this.layout.sealed(segment) };
+  }
+
+  private async peek(id: number, roots: (string | undefined)[]): Promise<Segment | undefined> {
+    for (const root of roots) {
+      const found = await peekUnsealed(this.disk, this.layout, this.layout.index({ id, root }));
+      if (!found) continue;
+      const isRenamed = found.sealed && (found.state.inPlace || !(await this.disk.stat(this.layout.open(found.state))));
+      return found.sealed && isRenamed ? this.listed(found.sealed, "sealed") : this.listedOpen(found.state);
+    }
+    return undefined;
+  }
+
+  private listedOpen(state: SegmentState): Segment {
+    return { ...state, state: "open", bytes: state.headerBytes + state.bodyBytes, file: this.layout.open(state) };
+  }
+
+  private async firstInfo(): Promise<StreamInfo | undefined> {
+    for (const segment of this.allSegments.filter(({ state }) => state === "sealed" || state === "open")) {
+      const reader = await SegmentReader.open(this, segment);
+      await reader?.close();
+      if (reader) return reader.info;
+    }
+    return undefined;
+  }
+}
+
+export class NoRecordingError extends PermanentError {}
