@@ -5,6 +5,15 @@ import type { StreamWriter } from "../stream/stream.js";
 import type { Clock } from "../system/clock.js";
 import type { Report } from "../system/report.js";
 
+export interface SourceSocket {
+  /** Differs for every socket of a run. */
+  id: number;
+  fd: number;
+  address: string;
+  /** What the kernel had dropped before the socket was this source's. */
+  dropsBefore: number;
+}
+
 export interface SourceContext<Settings extends SourceSettings = SourceSettings> {
   readonly name: string;
   readonly settings: Settings;
@@ -18,8 +27,10 @@ export interface SourceContext<Settings extends SourceSettings = SourceSettings>
   readonly signal: AbortSignal;
   /** Aborts when `idle_timeout` passes without a commit of new records, while there was room for them. */
   readonly idle: AbortSignal;
-  /** The datagram socket that the supervisor keeps, on the fast path. `dropsBefore` are not this source's. */
-  readonly socket: { fd: number; address: string; dropsBefore: number } | undefined;
+  /** The datagram socket that the supervisor keeps, on the fast path. */
+  readonly socket: SourceSocket | undefined;
+  /** How long it may let input gather, for the sake of efficiency, before its sinks would mind. */
+  readonly latencyMs: number;
   /** Memory of the source's own that outlives a killed process, on the fast path. It starts as zeros. */
   scratch(bytes: number): Buffer;
   /** Call it when data would now be received, with the bound address if there is one. */
