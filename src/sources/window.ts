@@ -65,7 +65,8 @@ export class Window {
     this.to = state.ended ? 0 : count;
     if (this.#length && end !== null && !state.ended) {
       this.to = this.#recordsBefore(this.#length.unit, end, size, count);
-      state.ended = this.to < count || (this.#length.unit === "records" && state.records + count >= end);
+      const reached = this.#length.unit === "records" ? state.records + count : state.bytes + bytes;
+      state.ended = this.to < count || (this.#length.unit !== "ms" && reached >= end);
     }
     state.bytes += bytes;
     state.records += count;

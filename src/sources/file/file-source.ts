@@ -1,0 +1,50 @@
+import type { FileSourceSettings } from "../../recipe/settings.js";
+import { PermanentError } from "../../system/errors.js";
+import { captureReader, withPayloadReader } from "./choose-reader.js";
+import { type FileContext, type Input, nameInput, openInput, warnOfInput } from "./open-input.js";
+import { decodeCheckpoint, type Place } from "./place.js";
+import { Playback, type Reader } from "./playback.js";
+
+/** Reads files as one stream, from where the last commit left off. */
+export async function runFileSource(context: FileContext): Promise<void> {
+  const { place, intake } = decodeCheckpoint(context.writer.checkpoint, context.settings);
+  if (place.failure !== undefined) throw new PermanentError(place.failure);
+  if (isFinished(place, context.settings)) return context.ready();
+
+  let input: Input;
+  try {
+    input = await openInput(context);
+  } catch (error) {
+    if (context.signal.aborted) return;
+    throw error;
+  }
+  const files = "captures" in input ? input.captures : input.payloads;
+  const playback = new Playback(context, place, files);
+  const play = (reader: Reader) => playPasses(playback, reader, nameInput(files));
+  if ("captures" in input) await play(captureReader(playback, input.captures, intake));
+  else await withPayloadReader(playback, input.payloads, intake, play);
+}
+
+async function playPasses(playback: Playback, reader: Reader, inputName: string): Promise<void> {
+  const { context, place } = playback;
+  const { settings, writer } = context;
+  if (reader.passBytes !== undefined && settings.repeat !== true) context.expect(reader.passBytes * settings.repeat);
+  while (!isFinished(place, settings) && (await playback.room())) {
+    place.pass ??= {};
+    if (!(await reader.read(place.pass))) return;
+    if (!place.pass.opened) {
+      place.exhausted = true;
+      warnOfInput(context, `nothing was read: the source's settings leave no record of ${inputName}`);
+    }
+    place.pass = undefined;
+    place.passes++;
+    if (writer.info.clock === "stored") playback.risingTimes.nextPass();
+    playback.ready();
+    playback.commit();
+  }
+}
+
+/** A pass that is under way is finished, even if a reload has lowered `repeat` below it. */
+function isFinished({ pass, passes, exhausted }: Place, { repeat }: FileSourceSettings): boolean {
+  return !pass && (exhausted === true || (repeat !== true && passes >= repeat));
+}
