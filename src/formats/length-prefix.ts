@@ -6,6 +6,10 @@ export function prefixBytes(prefix: LengthPrefix): number {
   return prefix === "u16be" ? 2 : 4;
 }
 
+export function longestRecord(prefix: LengthPrefix): number {
+  return 256 ** prefixBytes(prefix) - 1;
+}
+
 export function readPrefix(data: Buffer, at: number, prefix: LengthPrefix): number {
   if (prefix === "u16be") return data.readUInt16BE(at);
   return prefix === "u32be" ? data.readUInt32BE(at) : data.readUInt32LE(at);

@@ -6,13 +6,18 @@ import { PermanentError } from "../../system/errors.js";
 import { Carry } from "./carry.js";
 import type { IntakeOutput } from "./output.js";
 
-/** Input that does not fit the framing. The same input would fail again, though a new connection may not. */
-export class RefusedInput extends PermanentError {}
+/** Input that does not fit the framing. */
+class RefusedInput extends PermanentError {}
+
+/** A file that was refused would be refused again, but a new connection or a restarted command may do better. */
+export function retryable(error: unknown): unknown {
+  return error instanceof RefusedInput ? new Error(error.message) : error;
+}
 
 /** Feeds a framer with payload, and keeps what it leaves for next time. Without a framer, each payload is a record. */
 export class Cutter extends FieldState {
   readonly carry = new Carry();
-  /** Payload bytes before the carry. */
+  /** Payload bytes before the carry, since the byte stream began. */
   protected readonly state = { position: 0 };
 
   constructor(
@@ -49,7 +54,7 @@ export class Cutter extends FieldState {
       );
       output.emit(carry.data, rest, carry.length, 1, 0);
     }
-    this.state.position += carry.length - rest;
+    this.state.position = lost === null && this.input === "bytes" ? 0 : this.state.position + carry.length - rest;
     carry.drop(carry.length);
     framer.interrupt?.(lost);
   }

@@ -1,0 +1,48 @@
+import { constants, createWriteStream, fstatSync, openSync } from "node:fs";
+import { Socket } from "node:net";
+import type { Writable } from "node:stream";
+import type { StdoutSinkSettings } from "../recipe/settings.js";
+import { codeOf, messageOf } from "../system/errors.js";
+import { Delivery } from "./outlet/delivery.js";
+import type { OpenSink } from "./sink.js";
+
+const STDOUT = 1;
+
+/** One for the process and never closed, so that a replacement's writes queue behind those of the sink before it. */
+let output: Writable | undefined;
+
+export const openStdoutSink: OpenSink<StdoutSinkSettings> = async (_settings, context) => {
+  // A failure also reaches the write that met it.
+  output ??= openOutput().on("error", () => {});
+  const delivery = new Delivery(context);
+  if (delivery.midWrite) delivery.broke();
+  const done = delivery.run(output).catch((error) => {
+    // The reader has what it wanted, as with `| head`.
+    if (["EPIPE", "ECONNRESET"].includes(codeOf(output?.errored ?? error) ?? "")) return;
+    throw new Error(`cannot write to standard output: ${messageOf(error)}`, { cause: error });
+  });
+  return {
+    done,
+    details() {
+      const trouble = delivery.stall("the reader of standard output");
+      return trouble ? { trouble } : {};
+    },
+  };
+};
+
+/** Not `process.stdout`, whose writes to a file or terminal block the event loop. */
+function openOutput(): Writable {
+  const kind = fstatSync(STDOUT);
+  if (kind.isFIFO()) return new Socket({ fd: reopenedPipe() ?? STDOUT, readable: false });
+  if (kind.isSocket()) return new Socket({ fd: STDOUT, readable: false });
+  return createWriteStream("", { fd: STDOUT, autoClose: false });
+}
+
+/** Any process that shares an open pipe can make it blocking again. Linux lets us open it for ourselves alone. */
+function reopenedPipe(): number | undefined {
+  try {
+    return openSync(`/proc/self/fd/${STDOUT}`, constants.O_WRONLY | constants.O_NONBLOCK);
+  } catch {
+    return undefined;
+  }
+}
