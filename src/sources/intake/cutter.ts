@@ -7,7 +7,7 @@ import { Carry } from "./carry.js";
 import type { IntakeOutput } from "./output.js";
 
 /** Input that does not fit the framing. */
-class RefusedInput extends PermanentError {}
+export class RefusedInput extends PermanentError {}
 
 /** A file that was refused would be refused again, but a new connection or a restarted command may do better. */
 export function retryable(error: unknown): unknown {
