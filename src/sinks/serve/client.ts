@@ -4,8 +4,9 @@ import type { Clock } from "../../system/clock.js";
 import type { ClientStatus } from "../sink.js";
 import type { Feed } from "./feed.js";
 import type { Outlet } from "./outlet.js";
-import { headerOf, type Piece, type Pieces } from "./pieces.js";
+import type { Piece, Pieces } from "./pieces.js";
 import { hasKeyframes, keyframeFrom, type Place } from "./positions.js";
+import { framedHeader } from "./stream-header.js";
 
 /** One reader of the stream: a position on the ring, and an outlet. */
 export class Client {
@@ -60,7 +61,7 @@ export class Client {
   }
 
   moveTo({ position, awaitsKeyframe }: Place): void {
-    const waitedToStart = this.#awaitsKeyframe && this.#sentUntil === undefined;
+    const waitedToStart = this.#awaitsKeyframe && this.#sentUntil === undefined && this.recordsDropped === 0;
     if (!waitedToStart) this.recordsDropped += position.records - this.position.records;
     this.position = position;
     this.#awaitsKeyframe = awaitsKeyframe;
@@ -72,7 +73,7 @@ export class Client {
     const piece = pieces.at(this.position, hole ? earlier(this.due, hole.start) : this.due, this.#prefix);
     if (!piece) return false;
     const header = this.#missingHeader(piece);
-    this.#header = piece.header;
+    this.#header = piece.info.header;
     if (header) {
       this.outlet.write({ data: header });
     } else {
@@ -100,11 +101,12 @@ export class Client {
     };
   }
 
-  #missingHeader(piece: Piece): Buffer | undefined {
-    if (!piece.header || piece.header === this.#header) return undefined;
-    // The first header is read out of the stream, so a client that has missed nothing has it already.
-    if (this.#header === undefined && piece.start.records === (this.#sentUntil ?? 0)) return undefined;
-    const header = headerOf(piece);
-    return header.equals(piece.data.subarray(0, header.length)) ? undefined : header;
+  #missingHeader({ info, start, data, firstRecordBytes }: Piece): Buffer | undefined {
+    if (!info.header || info.header === this.#header) return undefined;
+    // Headers are read out of the stream, so a client that has missed nothing gets them there, and its copy stays exact.
+    const missedNothing = start.records === (this.#sentUntil ?? 0);
+    if (missedNothing && (this.#header === undefined || this.#feed.carriesHeader(info))) return undefined;
+    const header = framedHeader(info.header, firstRecordBytes, this.#prefix);
+    return header.equals(data.subarray(0, header.length)) ? undefined : header;
   }
 }

@@ -1,6 +1,7 @@
 import { BlockList, createServer, isIPv6, type Server, type Socket } from "node:net";
 import type { ServeSinkSettings } from "../../recipe/settings.js";
 import { messageOf } from "../../system/errors.js";
+import { hostAndPort } from "../../system/listen.js";
 import type { SinkContext } from "../sink.js";
 import type { Audience } from "./audience.js";
 import { Departures } from "./departures.js";
@@ -77,7 +78,7 @@ export class Entrance {
     const { scheme } = this.#settings.listen;
     const host = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, "");
     if (scheme !== "unix" && host === undefined) return void socket.destroy();
-    const address = host === undefined ? "unix" : `${isIPv6(host) ? `[${host}]` : host}:${socket.remotePort}`;
+    const address = host === undefined ? "unix" : hostAndPort(host, socket.remotePort ?? 0);
     let request: Request | undefined;
     try {
       if (scheme === "http") {

@@ -2,6 +2,7 @@ import { Flag } from "../../formats/records.js";
 import type { StreamInfo } from "../../formats/stream-info.js";
 import { type Batch, type Cursor, earlier, later, type Position, type Stream } from "../../stream/stream.js";
 import type { Window } from "./positions.js";
+import { carriesItsHeader } from "./stream-header.js";
 
 /** Past this many, the older half is forgotten. */
 const MAX_KEYFRAMES = 65_536;
@@ -23,6 +24,7 @@ export class Feed implements Window {
   readonly #first: Position;
   readonly #keyframes: Position[] = [];
   readonly #holes: Hole[] = [];
+  readonly #headerCarriers = new WeakSet<StreamInfo>();
   #info: StreamInfo | undefined;
 
   constructor(stream: Stream, cursor: Cursor) {
@@ -78,7 +80,13 @@ export class Feed implements Window {
     return this.#holes.find(({ end }) => end.records > position.records);
   }
 
+  /** True if these facts brought a new header, which is also among their records. */
+  carriesHeader(info: StreamInfo): boolean {
+    return this.#headerCarriers.has(info);
+  }
+
   #note(batch: Batch): void {
+    if (batch.info.header !== this.#info?.header && carriesItsHeader(batch)) this.#headerCarriers.add(batch.info);
     this.#info = batch.info;
     this.newestMs = batch.msAt(batch.runs - 1);
     if (!batch.info.keyframes?.found) return;

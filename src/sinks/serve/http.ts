@@ -9,6 +9,8 @@ const HEAD_BYTES = 16 * 1024;
 const HEAD_TIMEOUT_MS = 10_000;
 const REQUEST_LINE = /^(\S+) (\S+) HTTP\/1\.([01])\r?\n/;
 
+const CLOSE = "Connection: close";
+
 const STATUS_TEXTS = {
   200: "OK",
   400: "Bad Request",
@@ -81,12 +83,14 @@ export function startRequestOf({ target }: Request): StartRequest {
   return { start: valueFor("start"), burstMin: valueFor("burstMin"), burstMax: valueFor("burstMax") };
 }
 
-export function streamResponse({ chunked }: Request, { extension }: StreamInfo, prefixed: boolean): string {
+export function streamResponse({ method, chunked }: Request, { extension }: StreamInfo, prefixed: boolean): string {
   const type = extension === ".ts" && !prefixed ? "video/mp2t" : "application/octet-stream";
   return responseHead(200, [
     `Content-Type: ${type}`,
     "Accept-Ranges: none",
     ...(chunked ? ["Transfer-Encoding: chunked"] : []),
+    // Told that the connection will close, some clients take any close for the end, last chunk or not.
+    ...(chunked && method === "GET" ? [] : [CLOSE]),
   ]);
 }
 
@@ -95,12 +99,13 @@ export function refusalResponse({ status, message }: Refusal, request: Request |
   const head = responseHead(status, [
     "Content-Type: text/plain; charset=utf-8",
     `Content-Length: ${Buffer.byteLength(body)}`,
+    CLOSE,
     ...(status === 405 ? ["Allow: GET, HEAD"] : []),
   ]);
   return request?.method === "HEAD" ? head : head + body;
 }
 
 function responseHead(status: Status, fields: string[]): string {
-  const always = ["Cache-Control: no-store", "X-Content-Type-Options: nosniff", "Connection: close"];
+  const always = ["Cache-Control: no-store", "X-Content-Type-Options: nosniff"];
   return `${[`HTTP/1.1 ${status} ${STATUS_TEXTS[status]}`, ...fields, ...always].join("\r\n")}\r\n\r\n`;
 }

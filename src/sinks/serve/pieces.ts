@@ -1,6 +1,8 @@
 import { type LengthPrefix, withLengthPrefix } from "../../formats/length-prefix.js";
+import type { StreamInfo } from "../../formats/stream-info.js";
 import type { Batch, Position, Stream } from "../../stream/stream.js";
 import type { Payload } from "./outlet.js";
+import { firstRecordBytes } from "./stream-header.js";
 
 /** The most that a stalled client holds outside the ring, unless one record is larger. */
 const PIECE_BYTES = 64 * 1024;
@@ -11,8 +13,7 @@ export interface Piece extends Payload {
   readonly start: Position;
   readonly end: Position;
   readonly prefix: LengthPrefix | undefined;
-  /** The stream header in force for these records, as in `StreamInfo`. */
-  readonly header: string | undefined;
+  readonly info: StreamInfo;
   readonly firstRecordBytes: number;
 }
 
@@ -56,20 +57,7 @@ function copyOf(batch: Batch, prefix: LengthPrefix | undefined): Piece {
     start: batch.start,
     end: batch.end,
     prefix,
-    header: batch.info.header,
-    firstRecordBytes: batch.lengthAt(0) / batch.countAt(0),
+    info: batch.info,
+    firstRecordBytes: firstRecordBytes(batch),
   };
-}
-
-/** The stream header of a piece, framed as its records are. */
-export function headerOf({ header = "", prefix, firstRecordBytes }: Piece): Buffer {
-  const data = Buffer.from(header, "base64");
-  if (!prefix) return data;
-  const records = data.length % firstRecordBytes === 0 ? data.length / firstRecordBytes : 1;
-  const zero = () => 0;
-  const run = { offsetAt: zero, secondsAt: zero, nanosAt: zero, flagsAt: zero, addressesAt: () => undefined };
-  return withLengthPrefix(
-    { ...run, data, runs: 1, records, lengthAt: () => data.length, countAt: () => records },
-    prefix,
-  );
 }
