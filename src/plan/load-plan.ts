@@ -1,4 +1,4 @@
-import type { Problem } from "../recipe/problems.js";
+import { type Problem, RecipeError } from "../recipe/problems.js";
 import { readRecipe } from "../recipe/read-recipe.js";
 import { readRecipeText } from "../recipe/recipe-text.js";
 import type { Variables } from "../recipe/variables.js";
@@ -14,6 +14,8 @@ export interface PlanOptions {
   /** Values for `${NAME}`. They win over the environment. */
   variables?: Variables;
   shard?: Shard;
+  /** Plans the recipe as if it were saved at this path. */
+  location?: string;
 }
 
 export interface LoadedPlan {
@@ -28,10 +30,22 @@ export async function loadPlan(path: string, options: PlanOptions = {}): Promise
 }
 
 /** The same for text that is already read. `path` names it in messages, and relative paths start at its folder. */
-export function planFromText(text: string, path: string, { variables, shard }: PlanOptions = {}): LoadedPlan {
-  const recipe = readRecipe(text, path, { variables });
+export function planFromText(text: string, path: string, { shard, ...options }: PlanOptions = {}): LoadedPlan {
+  const recipe = readRecipe(text, path, options);
   checkRecipe(recipe);
   recipe.problems.throwIfFailed();
   const plan = buildPlan(recipe);
   return { plan: shard ? shardOf(plan, shard) : plan, warnings: recipe.problems.all() };
+}
+
+/** Every error and warning of a recipe. Unlike a plan, this needs no variable to be set. */
+export async function validateRecipe(path: string, variables?: Variables): Promise<Problem[]> {
+  try {
+    const recipe = readRecipe(await readRecipeText(path), path, { variables, allowUnset: true });
+    checkRecipe(recipe);
+    return recipe.problems.all();
+  } catch (error) {
+    if (error instanceof RecipeError) return error.problems;
+    throw error;
+  }
 }

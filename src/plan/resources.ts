@@ -1,5 +1,5 @@
-import { hostAndPort } from "../recipe/addresses.js";
 import type { Endpoint, SinkSettings, SourceSettings } from "../recipe/settings.js";
+import { hostAndPort } from "../system/listen.js";
 
 /** Something that a component needs for itself alone. `key` is the setting that asks for it. */
 export type Resource = { key: string } & (

@@ -22,3 +22,10 @@ export function initialInfo(settings: SourceSettings): StreamInfo {
 export function inputBringsFacts(settings: SourceSettings): boolean {
   return settings.type === "file" || settings.type === "recording";
 }
+
+/** Bytes a second of the stream's own time, if the recipe says or implies it. */
+export function expectedRate(settings: SourceSettings): number | undefined {
+  const paced =
+    "pace" in settings && settings.pace !== "none" && "rate" in settings.pace ? settings.pace.rate : undefined;
+  return settings.rate ?? (settings.samples && sampleFacts(settings.samples).bytesPerSecond) ?? paced;
+}

@@ -19,11 +19,6 @@ export function isLoopback(host: string): boolean {
   return host === "localhost" || host === "::1" || (isIP(host) === 4 && host.startsWith("127."));
 }
 
-/** `host:port`, with brackets around an IPv6 address. */
-export function hostAndPort(host: string, port: number): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
 /** One spelling for each address, so that equal addresses compare equal. */
 function ipOf(text: string): string | undefined {
   const bare = text.trim().replace(/^\[(.*)\]$/, "$1");

@@ -60,7 +60,7 @@ export class Component<Settings> {
     return span;
   }
 
-  error(rule: string, path: string, message: string, hint: string): void {
+  error(rule: string, path: string, message: string, hint?: string): void {
     this.problems.error(rule, this.spanOf(path), message, hint);
   }
 

@@ -1,3 +1,4 @@
+import { printable } from "../formats/printable.js";
 import { UsageError } from "../system/errors.js";
 import { LIMITS } from "./limits.js";
 import type { Span } from "./tree.js";
@@ -53,7 +54,7 @@ export function formatProblem({ file, line, column, length, severity, message, h
   }
   if (hint) lines.push(`  fix: ${hint}`);
   // A recipe's text must not steer the terminal or start a line of its own.
-  return lines.map((text) => text.replace(/\p{Cc}/gu, "\uFFFD")).join("\n");
+  return lines.map(printable).join("\n");
 }
 
 /** A user's text inside a message. */
@@ -91,8 +92,12 @@ export class Problems {
     throw new RecipeError(this.all());
   }
 
+  get failed(): boolean {
+    return this.#errors > 0;
+  }
+
   throwIfFailed(): void {
-    if (this.#errors > 0) throw new RecipeError(this.all());
+    if (this.failed) throw new RecipeError(this.all());
   }
 
   /** In the order of the file. */

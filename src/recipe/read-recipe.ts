@@ -21,6 +21,8 @@ export interface ReadOptions {
   variables?: Variables;
   /** An unset variable is a warning, and its value is not checked. */
   allowUnset?: boolean;
+  /** Reads the recipe as if it were saved at this path. */
+  location?: string;
 }
 
 /** A recipe before the planner's checks. Its settings are whole only if `problems` has no error and no variable is unset. */
@@ -61,10 +63,11 @@ export function readRecipe(text: string, path: string, options: ReadOptions = {}
     problems.fatal("missing-key", at, "the recipe has no sources", "add one under sources; takeup init shows how");
   }
 
-  const base = dirname(resolve(path));
+  const location = resolve(options.location ?? path);
+  const base = dirname(location);
   const components = <Settings>(kind: Kind) =>
     new Map([...entries[kind]].map(([name, entry]) => [name, readComponent<Settings>(kind, entry, base, problems)]));
-  return { path: resolve(path), sources: components("source"), sinks: components("sink"), complete, problems };
+  return { path: location, sources: components("source"), sinks: components("sink"), complete, problems };
 }
 
 function rootOf(problems: Problems): MapNode {
