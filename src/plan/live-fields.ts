@@ -12,6 +12,7 @@ const SERVE_SINK: (keyof ServeSinkSettings)[] = [
   "client_timeout",
   "max_clients",
   "allow",
+  "length_prefix",
 ];
 
 export function liveFields(settings: SourceSettings | SinkSettings): readonly string[] {
