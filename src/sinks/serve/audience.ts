@@ -39,6 +39,7 @@ export class Audience {
   #lastId = 0;
   #formerClientsBytes = 0;
   #dueBytes = 0;
+  /** Worked out once for each slice of work, in which the ring stands still. */
   #limits: Limits | undefined;
 
   constructor(settings: ServeSinkSettings, feed: Feed, context: SinkContext, fail: (error: unknown) => void) {
@@ -51,6 +52,7 @@ export class Audience {
       serve: (member) => this.#serve(member),
       rest: () => {
         this.#pieces.forget();
+        this.#limits = undefined;
         this.#keep();
       },
       fail,
@@ -99,7 +101,6 @@ export class Audience {
 
   update(settings: ServeSinkSettings): void {
     this.#settings = settings;
-    this.#limits = undefined;
     for (const member of this.#members.values()) stopTimeout(member);
     this.#dispatcher.beginRound();
   }
@@ -180,7 +181,7 @@ export class Audience {
     const { slow } = this.#settings;
     const { clock, report, stream } = this.#context;
     if (client.served) return true;
-    if (this.#limits?.head !== this.#feed.head) this.#limits = limitsOf(this.#feed, slow, stream.capacityBytes);
+    this.#limits ??= limitsOf(this.#feed, slow, stream.capacityBytes);
     const verdict = judge(this.#feed, this.#limits, client, overrun || client.position.records < stream.tail.records);
     if (verdict.tooSlow) {
       this.remove(client, { reason: "slow", why: verdict.tooSlow });

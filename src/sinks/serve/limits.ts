@@ -2,9 +2,8 @@ import type { ServeSinkSettings } from "../../recipe/settings.js";
 import { later, type Position } from "../../stream/stream.js";
 import { atMostBack, type Place, recoveryPlace, type Window } from "./positions.js";
 
-/** The `slow` settings as places in the stream. They hold for as long as the head stays. */
+/** The `slow` settings as places in the stream. */
 export interface Limits {
-  readonly head: Position;
   readonly recover: ServeSinkSettings["slow"]["recover"];
   /** The oldest positions within `soft_max` and `max`. */
   readonly soft: Position;
@@ -20,7 +19,6 @@ export interface Verdict {
 
 export function limitsOf(window: Window, slow: ServeSinkSettings["slow"], bufferBytes: number): Limits {
   return {
-    head: window.head,
     recover: slow.recover,
     soft: slow.soft_max ? atMostBack(window, slow.soft_max, "slow.soft_max") : window.oldest,
     hard: slow.max ? atMostBack(window, slow.max, "slow.max") : window.oldest,
