@@ -36,3 +36,11 @@ export function unknownInterface(name: string): Error {
   const known = Object.keys(networkInterfaces()).join(", ");
   return new Error(`this host has no network interface "${name}" (it has: ${known})`);
 }
+
+/** An interface as `node:dgram` names it for a group of either family. */
+export function interfaceAddress(nameOrAddress: string, group: string): string {
+  const name = interfaceName(nameOrAddress);
+  const local = localAddresses().find((entry) => entry.name === name && isIPv4(entry.address) === isIPv4(group));
+  if (!local) throw unknownInterface(nameOrAddress);
+  return isIPv4(group) ? local.address : `::%${name}`;
+}

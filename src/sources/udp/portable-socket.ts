@@ -2,7 +2,7 @@ import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { isIPv4 } from "node:net";
 import type { UdpSourceSettings } from "../../recipe/settings.js";
-import { interfaceName, isMulticast, localAddresses, unknownInterface } from "../../system/ip.js";
+import { interfaceAddress, isMulticast } from "../../system/ip.js";
 import type { SourceContext } from "../source.js";
 import { explainBindFailure, GENEROUS_BUFFER_BYTES, membershipsOf, warnOfSmallBuffer } from "./socket-settings.js";
 
@@ -76,13 +76,6 @@ async function open(settings: UdpSourceSettings): Promise<Socket> {
     socket.close();
     throw explainBindFailure(error);
   }
-}
-
-function interfaceAddress(nameOrAddress: string, group: string): string {
-  const name = interfaceName(nameOrAddress);
-  const local = localAddresses().find((entry) => entry.name === name && isIPv4(entry.address) === isIPv4(group));
-  if (!local) throw unknownInterface(nameOrAddress);
-  return isIPv4(group) ? local.address : `::%${name}`;
 }
 
 /** Linux grants less than asked without a word, and reports double; other systems refuse. Returns the size granted. */
