@@ -79,7 +79,7 @@ async function open(settings: UdpSourceSettings): Promise<Socket> {
 }
 
 /** Linux grants less than asked without a word, and reports double; other systems refuse. Returns the size granted. */
-function sizeBuffer(socket: Socket, askedBytes: number): number {
+export function sizeBuffer(socket: Socket, askedBytes: number): number {
   for (let bytes = Math.min(askedBytes, 2 ** 30); bytes >= 1024; bytes = Math.floor(bytes / 2)) {
     try {
       socket.setRecvBufferSize(bytes);
