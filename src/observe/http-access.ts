@@ -1,7 +1,7 @@
 // Where the HTTP server listens, and whom it answers.
 import { createHash, timingSafeEqual } from "node:crypto";
 import { lookup } from "node:dns/promises";
-import { BlockList, isIP } from "node:net";
+import { isLoopback } from "../recipe/addresses.js";
 import { messageOf, UsageError } from "../system/errors.js";
 
 export interface HttpAddress {
@@ -13,14 +13,6 @@ export interface HttpAddress {
 
 const ADDRESS = /^(?:(?:\[([^\]]+)\]|([^:/\s]*)):)?(\d{1,5})$/;
 const HOST_HEADER = /^(?:\[([^\]]+)\]|([\w.-]+))(?::\d+)?$/;
-
-const LOOPBACK = new BlockList();
-LOOPBACK.addSubnet("127.0.0.0", 8);
-LOOPBACK.addAddress("::1", "ipv6");
-
-export function isLoopback(ip: string): boolean {
-  return isIP(ip) !== 0 && LOOPBACK.check(ip, isIP(ip) === 6 ? "ipv6" : "ipv4");
-}
 
 /** Reads `PORT`, `:PORT` or `HOST:PORT`. No host means loopback. */
 export function parseHttpAddress(address: string): { host: string; port: number } {
@@ -49,7 +41,7 @@ export function hostIsAllowed(header: string | undefined, { host, ip }: HttpAddr
   const match = HOST_HEADER.exec(header ?? "");
   if (!match) return false;
   const name = (match[1] ?? match[2] ?? "").toLowerCase();
-  return !isLoopback(ip) || isLoopback(name) || name === "localhost" || name === host.toLowerCase();
+  return !isLoopback(ip) || isLoopback(name) || name === host.toLowerCase();
 }
 
 /** As `Bearer TOKEN`, or as the password of `Basic` with any user name, which is what a browser can ask for. */

@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
-import { type AddressInfo, isIPv6 } from "node:net";
+import type { AddressInfo } from "node:net";
+import { isLoopback } from "../recipe/addresses.js";
 import { codeOf, messageOf, UsageError } from "../system/errors.js";
-import { carriesToken, hostIsAllowed, isLoopback, resolveHttpAddress } from "./http-access.js";
+import { hostAndPort } from "../system/listen.js";
+import { carriesToken, hostIsAllowed, resolveHttpAddress } from "./http-access.js";
 import { createRoutes, probeReply, type Reply, type RouteOptions, textReply } from "./http-routes.js";
 
 export interface HttpOptions extends RouteOptions {
@@ -70,7 +72,7 @@ export async function startHttpServer(options: HttpOptions): Promise<HttpServer>
   try {
     await once(server.listen(address.port, address.ip), "listening");
   } catch (error) {
-    await routes.close();
+    routes.close();
     const remedy = codeOf(error) === "EADDRNOTAVAIL" ? "an address of this machine" : "another port";
     throw new Error(`cannot serve HTTP on ${options.address} (${messageOf(error)}): give --http ${remedy}`);
   }
@@ -79,11 +81,12 @@ export async function startHttpServer(options: HttpOptions): Promise<HttpServer>
 
   const { port } = server.address() as AddressInfo;
   return {
-    url: `http://${isIPv6(address.ip) ? `[${address.ip}]` : address.ip}:${port}`,
+    url: `http://${hostAndPort(address.ip, port)}`,
     async close() {
       const closed = once(server.close(), "close");
       server.closeAllConnections();
-      await Promise.all([closed, routes.close()]);
+      routes.close();
+      await closed;
     },
   };
 }
