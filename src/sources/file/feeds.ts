@@ -21,14 +21,14 @@ export interface Feed {
 
 export function payloadFeeds(playback: Playback, joined: JoinedFiles): Feed[] {
   const landmarks = new Landmarks(joined);
-  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, Math.ceil(playback.context.settings.buffer / 4)));
   return joined.pieces.map((piece) => ({
     listed: piece.listed,
     from: piece.from,
     end: piece.from + piece.bytes,
     async *read(from, intake) {
       for (let position = piece.start + Math.max(0, from - piece.from); position < piece.end; ) {
-        let next = Math.min(position + READ_BYTES, landmarks.nextAfter(position), piece.end);
+        let next = Math.min(position + buffer.length, landmarks.nextAfter(position), piece.end);
         const filled = await joined.read(buffer.subarray(0, next - position), position);
         if (playback.place.pass?.opened && intake.heldBytes === 0) playback.follow(piece, position);
         playback.tick(0);
