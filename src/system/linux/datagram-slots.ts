@@ -3,7 +3,7 @@ import { IP_PKTINFO, SO_RXQ_OVFL, SO_TIMESTAMPNS, UDP_GRO } from "./receiving-so
 import { IPPROTO_IP, IPPROTO_IPV6, MSG_DONTWAIT, SOL_SOCKET } from "./socket.js";
 import { AF_INET, SOCKADDR_BYTES } from "./socket-address.js";
 
-const recvmmsg = libc("int recvmmsg(int fd, void *messages, unsigned count, int flags, void *timeout)");
+const recvmmsg = libc("int recvmmsg(int fd, void *messages, unsigned int count, int flags, void *timeout)");
 
 export const SLOTS = 128;
 const LARGEST_BYTES = 65_536;

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, ftruncateSync } from "node:fs";
 import { type Memory, WINDOW_BYTES } from "../memory.js";
 import { checked, koffi, libc, systemError } from "./libc.js";
 
-const memfdCreate = libc("int memfd_create(const char *name, unsigned flags)");
+const memfdCreate = libc("int memfd_create(const char *name, unsigned int flags)");
 const mmap = libc<number | bigint>(
   "intptr_t mmap(uintptr_t at, size_t bytes, int prot, int flags, int fd, long offset)",
 );

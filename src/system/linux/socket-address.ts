@@ -9,7 +9,7 @@ export const AF_INET6 = 10;
 export const SOCKADDR_BYTES = 28;
 const MAX_UNIX_PATH_BYTES = 107;
 
-const ifNameToIndex = libc("unsigned if_nametoindex(const char *name)");
+const ifNameToIndex = libc("unsigned int if_nametoindex(const char *name)");
 
 export function familyOf(host: string): number {
   return isIPv4(host) ? AF_INET : AF_INET6;

@@ -19,9 +19,9 @@ export const SO_REUSEPORT: SocketOption = [SOL_SOCKET, 15];
 export const SO_DOMAIN: SocketOption = [SOL_SOCKET, 39];
 
 const socket = libc("int socket(int domain, int type, int protocol)");
-const bind = libc("int bind(int fd, const void *address, unsigned bytes)");
-const connect = libc("int connect(int fd, const void *address, unsigned bytes)");
-const setsockopt = libc("int setsockopt(int fd, int level, int name, const void *value, unsigned bytes)");
+const bind = libc("int bind(int fd, const void *address, unsigned int bytes)");
+const connect = libc("int connect(int fd, const void *address, unsigned int bytes)");
+const setsockopt = libc("int setsockopt(int fd, int level, int name, const void *value, unsigned int bytes)");
 const getsockopt = libc("int getsockopt(int fd, int level, int name, void *value, void *bytes)");
 const getsockname = libc("int getsockname(int fd, void *address, void *bytes)");
 
