@@ -1,9 +1,10 @@
+import { Flag } from "../formats/records.js";
 import type { Pace } from "../recipe/settings.js";
 import { type Clock, systemClock } from "../system/clock.js";
 import { hasFastPath } from "../system/platform.js";
 import { blockUntil } from "../system/precise-wait.js";
 import { byBytes, byTime, type Schedule, ShiftedSchedule, SteadySchedule } from "./schedule.js";
-import type { Batch, Gate } from "./stream.js";
+import { type Batch, comparePositions, type Gate, ORIGIN, type Position } from "./stream.js";
 
 export interface PacerOptions {
   pace: Pace;
@@ -23,6 +24,9 @@ const TIMER_MARGIN_MS = 2;
 const LONGEST_WAIT_MS = 10_000;
 /** How fast a time-shift that has fallen behind plays until it is on time again. */
 const CATCH_UP_SPEED = 2;
+/** Sinks let records gather for a while. One that leaves them longer is stuck, and must not find a pile afterwards. */
+const STUCK_SINK_MS = 2000;
+const STUCK_SINK_POLL_MS = 50;
 
 /** Opens the gate as records fall due. Returns a function that stops it. */
 export function startPacer(gate: Gate, options: PacerOptions, clock: Clock): () => void {
@@ -44,6 +48,9 @@ class Pacer {
   /** Undefined while there is nothing to release, and so nothing to wait for but the source. */
   private cancelWait: (() => void) | undefined;
   private stopped = false;
+  /** How far the gate was open at some moment, to see how long the sinks take to get there. */
+  private shown: Position = ORIGIN;
+  private shownAtMs = 0;
 
   constructor(
     private readonly gate: Gate,
@@ -75,6 +82,7 @@ class Pacer {
   /** Returns how long to wait before the next call, or undefined if only the source can bring more. */
   private releaseDue(): number | undefined {
     const turnEndsMs = this.clock.monotonic() + TURN_MS;
+    if (this.sinksAreStuck()) return STUCK_SINK_POLL_MS;
     while (!this.stopped) {
       const item = this.gate.upcoming(BATCH_BYTES);
       if (!item) break;
@@ -89,13 +97,32 @@ class Pacer {
       if (!precise && dueMs > nowMs) return Math.max(dueMs - nowMs, this.intervalMs);
       if (nowMs > turnEndsMs) return 0;
       const released = this.dueBy(item, Math.max(nowMs, dueMs));
-      const until = released.end;
+      const until = released === item && item.info.messages ? this.endOfMessage(item.end) : released.end;
       if (dueMs > nowMs) blockUntil(dueMs);
       this.gate.open(until);
       // Samples fall due all the time. Chasing them would release a few at each pass.
       if (!precise && released !== item) return this.intervalMs;
     }
     return undefined;
+  }
+
+  private sinksAreStuck(): boolean {
+    const taken = this.gate.taken();
+    if (!taken) return true;
+    const nowMs = this.clock.monotonic();
+    if (comparePositions(taken, this.shown) < 0) return nowMs - this.shownAtMs > STUCK_SINK_MS;
+    this.shown = this.gate.upcoming(1)?.start ?? taken;
+    this.shownAtMs = nowMs;
+    return false;
+  }
+
+  /** A batch can end inside a datagram of several runs, which must be released whole to be sent whole. */
+  private endOfMessage(position: Position): Position {
+    for (let end = position; ; ) {
+      const next = this.gate.upcoming(1, end);
+      if (next?.kind !== "records" || !(next.flagsAt(0) & Flag.sameDatagram)) return end;
+      end = next.end;
+    }
   }
 
   private dueOf(batch: Batch, nowMs: number): number {

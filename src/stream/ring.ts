@@ -145,7 +145,12 @@ export class Ring implements Stream {
   gate(): Gate {
     this.setPaced(this.head);
     return {
-      upcoming: (maxBytes) => this.chain.read(this.head, this.writer.published, maxBytes),
+      upcoming: (maxBytes, from = this.head) => this.chain.read(from, this.writer.published, maxBytes),
+      taken: () => {
+        const readers = [...this.cursors.values()].filter(({ needed }) => needed);
+        if (readers.some(({ paused }) => paused)) return undefined;
+        return readers.reduce((least, { position }) => earlier(least, position), this.head);
+      },
       open: (until) => {
         this.setPaced(until);
         this.wakeReaders();

@@ -147,8 +147,10 @@ export interface StreamWriter {
 
 /** Lets a pacer decide when committed records become readable, so that reading ahead never disturbs timing. */
 export interface Gate {
-  /** The first thing that readers cannot see yet. */
-  upcoming(maxBytes?: number): Item | undefined;
+  /** The first thing that readers cannot see yet, or what follows a later position. */
+  upcoming(maxBytes?: number, from?: Position): Item | undefined;
+  /** How far the slowest sink has read. Undefined while a sink is paused. */
+  taken(): Position | undefined;
   /** Shows readers everything up to a position within `upcoming`, and wakes them before it returns. */
   open(until: Position): void;
   /** Called after each commit of the source. */
