@@ -1,0 +1,100 @@
+import { closeSync } from "node:fs";
+import { isIPv4 } from "node:net";
+import { isMulticast } from "../ip.js";
+import { addressOf, lastErrorCode, libc, systemError } from "./libc.js";
+import {
+  IPPROTO_IP,
+  IPPROTO_IPV6,
+  openSocket,
+  SOCK_DGRAM,
+  SOL_SOCKET,
+  type SocketOption,
+  setOption,
+} from "./socket.js";
+import { encodeAddress, familyOf, interfaceIndex } from "./socket-address.js";
+
+const sendmmsg = libc("int sendmmsg(int fd, void *messages, unsigned int count, int flags)");
+
+const SO_BROADCAST: SocketOption = [SOL_SOCKET, 6];
+const SO_SNDBUF: SocketOption = [SOL_SOCKET, 7];
+const IP_TTL: SocketOption = [IPPROTO_IP, 2];
+const IP_MULTICAST_IF: SocketOption = [IPPROTO_IP, 32];
+const IP_MULTICAST_TTL: SocketOption = [IPPROTO_IP, 33];
+const IPV6_UNICAST_HOPS: SocketOption = [IPPROTO_IPV6, 16];
+const IPV6_MULTICAST_IF: SocketOption = [IPPROTO_IPV6, 17];
+const IPV6_MULTICAST_HOPS: SocketOption = [IPPROTO_IPV6, 18];
+
+/** Datagrams a call. A process killed before it notes a call's result sends this many again. */
+const SLOTS = 64;
+const MMSGHDR = { bytes: 64, name: 0, nameBytes: 8, iov: 16, iovCount: 24 };
+const IOVEC_BYTES = 16;
+const WORD = 2 ** 32;
+
+/** Sends datagrams to one address, many in a system call and without copying them. */
+export class SendingSocket {
+  private readonly fd: number;
+  private readonly destination: Buffer;
+  private readonly headers = Buffer.alloc(SLOTS * MMSGHDR.bytes);
+  /** An iovec for each header: the low and high words of its address, then those of its length. */
+  private readonly vectors = new Uint32Array((SLOTS * IOVEC_BYTES) / 4);
+  private memory: ArrayBufferLike | undefined;
+  private memoryLow = 0;
+  private memoryHigh = 0;
+
+  constructor(
+    private readonly host: string,
+    port: number,
+  ) {
+    this.destination = encodeAddress(host, port);
+    for (let slot = 0; slot < SLOTS; slot++) {
+      const at = slot * MMSGHDR.bytes;
+      this.headers.writeBigUInt64LE(addressOf(this.destination), at + MMSGHDR.name);
+      this.headers.writeUInt32LE(this.destination.length, at + MMSGHDR.nameBytes);
+      this.headers.writeBigUInt64LE(addressOf(this.vectors) + BigInt(slot * IOVEC_BYTES), at + MMSGHDR.iov);
+      this.headers.writeUInt32LE(1, at + MMSGHDR.iovCount);
+    }
+    this.fd = openSocket(familyOf(host), SOCK_DGRAM);
+  }
+
+  configure(options: { bufferBytes: number; ttl?: number; interface?: string }): void {
+    const [ipv4, group] = [isIPv4(this.host), isMulticast(this.host)];
+    setOption(this.fd, SO_SNDBUF, options.bufferBytes, "size the send buffer");
+    setOption(this.fd, SO_BROADCAST, 1, "allow a broadcast address");
+    if (options.ttl !== undefined) {
+      const [forGroups, forHosts] = ipv4 ? [IP_MULTICAST_TTL, IP_TTL] : [IPV6_MULTICAST_HOPS, IPV6_UNICAST_HOPS];
+      setOption(this.fd, group ? forGroups : forHosts, options.ttl, `set the ttl to ${options.ttl}`);
+    }
+    if (options.interface !== undefined) {
+      const index = interfaceIndex(options.interface);
+      const ipMreqn = Buffer.from(Int32Array.of(0, 0, index).buffer);
+      const purpose = `send on ${options.interface}`;
+      setOption(this.fd, ipv4 ? IP_MULTICAST_IF : IPV6_MULTICAST_IF, ipv4 ? ipMreqn : index, purpose);
+    }
+  }
+
+  /** Datagram `i` is `data` from `bounds[i]` up to `bounds[i + 1]`. Returns how many went: 0 if the buffer is full. */
+  send(data: Buffer, bounds: number[], first: number): number {
+    if (data.buffer !== this.memory) {
+      const address = addressOf(data) - BigInt(data.byteOffset);
+      this.memory = data.buffer;
+      this.memoryLow = Number(address % BigInt(WORD));
+      this.memoryHigh = Number(address / BigInt(WORD));
+    }
+    const count = Math.min(SLOTS, bounds.length - 1 - first);
+    for (let slot = 0; slot < count; slot++) {
+      const start = bounds[first + slot] ?? 0;
+      const low = this.memoryLow + data.byteOffset + start;
+      this.vectors[slot * 4] = low;
+      this.vectors[slot * 4 + 1] = this.memoryHigh + Math.floor(low / WORD);
+      this.vectors[slot * 4 + 2] = (bounds[first + slot + 1] ?? start) - start;
+    }
+    const sent = sendmmsg(this.fd, this.headers, count, 0);
+    if (sent >= 0) return sent;
+    if (["EAGAIN", "EINTR"].includes(lastErrorCode())) return 0;
+    throw systemError("send");
+  }
+
+  close(): void {
+    closeSync(this.fd);
+  }
+}
