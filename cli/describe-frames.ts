@@ -19,14 +19,27 @@ const CODECS: Record<number, string> = { [Role.mpeg2]: "MPEG-2", [Role.h264]: "H
 export function describeFrames(path: string) {
   return withFileBytes(path, async (file) => {
     const head = await file.read(0, 4096);
-    // A recording may start inside a packet.
-    const sizes = Array.from({ length: Math.min(204, head.length) }, (_, at) =>
-      packetSizeAt(head, at, head.length, "more"),
-    );
-    const packetBytes = sizes.find((size) => size > 0);
+    const packetBytes = packetBytesIn(head);
     if (packetBytes) return describeMpegts(path, file.size, packetBytes);
     return (await startsWithVdif(file, head)) ? describeVdif(path, file.size, head) : undefined;
   });
+}
+
+/** The framing that a file's start suggests. */
+export function detectFraming(path: string): Promise<"mpegts" | "vdif" | undefined> {
+  return withFileBytes(path, async (file) => {
+    const head = await file.read(0, 4096);
+    if (packetBytesIn(head)) return "mpegts";
+    return (await startsWithVdif(file, head)) ? "vdif" : undefined;
+  });
+}
+
+function packetBytesIn(head: Buffer): number | undefined {
+  // A recording may start inside a packet.
+  const sizes = Array.from({ length: Math.min(204, head.length) }, (_, at) =>
+    packetSizeAt(head, at, head.length, "more"),
+  );
+  return sizes.find((size) => size > 0);
 }
 
 async function describeMpegts(path: string, size: number, packetBytes: number) {

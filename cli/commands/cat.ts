@@ -1,0 +1,47 @@
+import { fstatSync } from "node:fs";
+import type { Command } from "commander";
+import { printable } from "../../src/formats/printable.js";
+import { readSource, type StoredSourcePlan } from "../../src/sources/read-source.js";
+import { gapText } from "../gap-text.js";
+import { OneLiner } from "../one-liner.js";
+import { writeOutput } from "../output.js";
+import { startProgress } from "../progress.js";
+import { addInputOptions, type InputOptions, PATH_HELP, setInput } from "../stored-input.js";
+
+export function register(program: Command): void {
+  const command = program
+    .command("cat")
+    .description("write the payload of a recording, or of files, to standard output")
+    .argument("<path>", PATH_HELP);
+  addInputOptions(command).action(cat);
+}
+
+async function cat(path: string, options: InputOptions): Promise<void> {
+  const recipe = new OneLiner("cat");
+  setInput(recipe, path, options);
+  recipe.sink("type", "stdout");
+  const source = recipe.plan().sources[0] as StoredSourcePlan;
+
+  // A bar would garble the data on a terminal, and whatever a program down a pipe prints there.
+  const progress = fstatSync(process.stdout.fd).isFile() ? startProgress("cat") : undefined;
+  const warn = (message: string) => {
+    progress?.clear();
+    process.stderr.write(`takeup: warning: ${printable(message)}\n`);
+  };
+  let totalBytes: number | undefined;
+  const items = readSource(source, {
+    report: (level, event, fields) => level !== "debug" && warn(fields?.message ?? event),
+    expect: (bytes) => {
+      totalBytes = bytes;
+    },
+  });
+  try {
+    for await (const item of items) {
+      if (item.kind === "gap") warn(`gap after ${item.start.bytes} bytes: ${gapText(item.gap)}`);
+      else if (!(await writeOutput(item.data))) return;
+      if (totalBytes !== undefined) progress?.update(item.end.bytes, totalBytes);
+    }
+  } finally {
+    progress?.stop();
+  }
+}
