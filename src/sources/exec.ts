@@ -1,6 +1,7 @@
 import type { ExecSourceSettings } from "../recipe/settings.js";
 import { startChild } from "../system/child.js";
 import { finishesWithin, whenAborted } from "../system/clock.js";
+import { withAnySignal } from "../system/signals.js";
 import { ByteInput, silenceError } from "./intake/byte-input.js";
 import { retryable } from "./intake/cutter.js";
 import type { RunSource } from "./source.js";
@@ -10,7 +11,7 @@ const STRAGGLER_MS = 500;
 
 export const runExecSource: RunSource<ExecSourceSettings> = async (context) => {
   const { settings, signal, idle, clock } = context;
-  const input = await ByteInput.openAnew(context);
+  const input = await ByteInput.openAnew(context, "restart");
   const child = await startChild({ ...settings, pipe: "stdout" }, context);
   if (!child.stdout) throw new Error("the command has no standard output");
   context.ready();
@@ -18,9 +19,10 @@ export const runExecSource: RunSource<ExecSourceSettings> = async (context) => {
   const gone = new AbortController();
   const reading = input.read(child.stdout, { stop: gone.signal, hurry: signal });
   const exited = child.exited.then(() => finishesWithin(clock, STRAGGLER_MS, reading));
-  const told = whenAborted(AbortSignal.any([signal, idle]));
   // A failure to read is thrown below, once the command is gone.
-  await Promise.allSettled([Promise.race([told, exited, reading.then(() => exited)])]);
+  await withAnySignal([signal, idle], (told) =>
+    Promise.allSettled([Promise.race([whenAborted(told), exited, reading.then(() => exited)])]),
+  );
   const silent = idle.aborted;
   const exit = await child.end(settings.stop_grace);
   gone.abort();

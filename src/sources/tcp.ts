@@ -4,6 +4,7 @@ import type { Endpoint, TcpSourceSettings } from "../recipe/settings.js";
 import { connectTo, KEEP_ALIVE_MS } from "../system/connect.js";
 import { messageOf } from "../system/errors.js";
 import { addressText, hostAndPort } from "../system/listen.js";
+import { withAnySignal } from "../system/signals.js";
 import { ByteInput, silenceError } from "./intake/byte-input.js";
 import type { RunSource, SourceContext } from "./source.js";
 
@@ -13,15 +14,15 @@ type Context = SourceContext<TcpSourceSettings>;
 const MAX_WAITING_PEERS = 64;
 
 export const runTcpSource: RunSource<TcpSourceSettings> = async (context) => {
-  const input = await ByteInput.openAnew(context);
+  const input = await ByteInput.openAnew(context, "disconnected");
   const { connect } = context.settings;
-  return connect ? readServer(context, input, connect) : readPeers(context, input);
+  if (!connect) return readPeers(context, input);
+  return withAnySignal([context.signal, context.idle], (stop) => readServer(context, input, connect, stop));
 };
 
-async function readServer(context: Context, input: ByteInput, endpoint: Endpoint): Promise<void> {
+async function readServer(context: Context, input: ByteInput, endpoint: Endpoint, stop: AbortSignal): Promise<void> {
   const { signal, idle, clock, report } = context;
   const peer = addressText(endpoint);
-  const stop = AbortSignal.any([signal, idle]);
   // An absent peer must not hold up the rest of the run.
   context.ready();
   const socket = await connectTo(endpoint, clock, stop);

@@ -65,6 +65,6 @@ test("the partial record of a killed process is kept, apart from the new command
   await until(() => killed.taken.length > 0);
   const successor = run("echo new", keys, { ring: reopen(killed.ring) });
   await successor.done;
-  expect(successor.taken.map(({ data }) => String(data))).toEqual(["half", "new\n"]);
+  expect(successor.taken.map(({ data, gap }) => gap?.reason ?? String(data))).toEqual(["half", "restart", "new\n"]);
   await killed.stop();
 });

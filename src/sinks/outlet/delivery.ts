@@ -4,6 +4,7 @@ import { type LengthPrefix, longestRecord, withLengthPrefix } from "../../format
 import { formatInstant, instantFromMs } from "../../formats/time.js";
 import { type Batch, comparePositions, later, type Position } from "../../stream/stream.js";
 import { finishesWithin } from "../../system/clock.js";
+import { withAnySignal } from "../../system/signals.js";
 import type { SinkContext } from "../sink.js";
 
 /** Small, since a break loses the write that it interrupts. */
@@ -38,15 +39,16 @@ export class Delivery {
   }
 
   /** Writes until the input ends, the sink is to stop or `broken` aborts. Rejects if a write fails. */
-  async run(outlet: Writable, broken?: AbortSignal): Promise<void> {
+  async run(outlet: Writable, broken = new AbortController().signal): Promise<void> {
     const { cursor, signal } = this.context;
-    const stop = broken ? AbortSignal.any([signal, broken]) : signal;
-    while (!stop.aborted && !cursor.ended) {
-      const item = cursor.next(BATCH_BYTES);
-      if (!item) await cursor.readable(stop);
-      else if (item.kind === "gap") cursor.commit(item.end);
-      else await this.send(item, outlet, stop);
-    }
+    await withAnySignal([signal, broken], async (stop) => {
+      while (!stop.aborted && !cursor.ended) {
+        const item = cursor.next(BATCH_BYTES);
+        if (!item) await cursor.readable(stop);
+        else if (item.kind === "gap") cursor.commit(item.end);
+        else await this.send(item, outlet, stop);
+      }
+    });
   }
 
   /** The reader has all that was sent. */

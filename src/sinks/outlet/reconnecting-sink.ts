@@ -2,6 +2,7 @@ import type { Writable } from "node:stream";
 import type { LengthPrefix } from "../../formats/length-prefix.js";
 import { sleep } from "../../system/clock.js";
 import { messageOf } from "../../system/errors.js";
+import { withAnySignal } from "../../system/signals.js";
 import type { SinkContext, SinkDetails } from "../sink.js";
 import { Delivery } from "./delivery.js";
 
@@ -54,13 +55,12 @@ export class ReconnectingSink {
 
   private async run(first: Link | undefined): Promise<void> {
     const { cursor, clock, signal, hurry } = this.context;
-    const impatient = AbortSignal.any([signal, hurry]);
     for (let link = first; ; link = undefined) {
       const isLastTry = hurry.aborted;
       link ??= await this.open();
       if (link && (await this.use(link))) return;
       if (signal.aborted || cursor.ended || isLastTry) return;
-      await sleep(clock, this.backoffMs, impatient);
+      await withAnySignal([signal, hurry], (impatient) => sleep(clock, this.backoffMs, impatient));
       if (signal.aborted) return;
       this.backoffMs = Math.min(MAX_BACKOFF_MS, this.backoffMs * 2);
     }

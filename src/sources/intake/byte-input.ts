@@ -1,6 +1,7 @@
 import type { Readable } from "node:stream";
 import { setImmediate as turn } from "node:timers/promises";
 import { humanDuration } from "../../formats/human.js";
+import { withAnySignal } from "../../system/signals.js";
 import { createIntake } from "../create-intake.js";
 import type { Intake } from "../intake.js";
 import type { SourceContext } from "../source.js";
@@ -36,9 +37,11 @@ export class ByteInput {
     return new ByteInput(context, await createIntake(context, "bytes", context.writer.checkpoint));
   }
 
-  /** For input that cannot go on where a killed process left off: its partial record is kept as it is. */
-  static async openAnew(context: SourceContext): Promise<ByteInput> {
+  /** For input that cannot go on where a killed process left off: its partial record is kept, with a gap after it. */
+  static async openAnew(context: SourceContext, gapReason: string): Promise<ByteInput> {
     const input = await ByteInput.open(context);
+    const { intake } = input;
+    if (intake.heldBytes > 0) intake.gap({ reason: gapReason, records: null, bytes: null, start: null, end: null });
     if (context.writer.checkpoint) input.flush();
     return input;
   }
@@ -80,7 +83,6 @@ export class ByteInput {
   private async follow(stream: Readable, takeSome: () => number, options: ReadOptions): Promise<void> {
     const { stop, hurry = stop, silenceMs } = options;
     const { writer, clock } = this.context;
-    const patience = hurry === stop ? stop : AbortSignal.any([hurry, stop]);
     let overdraft = OVERDRAFT_BYTES;
     let wake = (_heard: boolean) => {};
     const hear = () => wake(true);
@@ -90,7 +92,7 @@ export class ByteInput {
       while (!stop.aborted && !stream.readableEnded && !stream.destroyed) {
         const overdrawn = !writer.hasRoom;
         if (overdrawn && !(hurry.aborted && overdraft > 0)) {
-          await writer.room(hurry.aborted ? stop : patience);
+          await withAnySignal(hurry.aborted ? [stop] : [hurry, stop], (signal) => writer.room(signal));
           continue;
         }
         const taken = takeSome();

@@ -12,6 +12,8 @@ export async function chooseFramer(
 ): Promise<Framer | undefined> {
   const { framing, samples, type } = context.settings;
   output.describe({ messages: input === "datagrams" || hasLengthPrefix(context) });
+  // A reload can change the framing of a stream that goes on.
+  if (framing !== "mpegts") output.describe({ header: undefined, keyframes: undefined });
   if (framing === undefined && input === "datagrams") return undefined;
   if (framing === "lines") return new LineFramer(output);
   if (typeof framing === "object" && "length_prefix" in framing) return prefixedFramer(output, framing.length_prefix);
