@@ -1,8 +1,8 @@
 import { stringify } from "yaml";
 import { humanBytes } from "../formats/human.js";
 import type { Plan } from "../plan/plan.js";
-import { isMulticast } from "../recipe/addresses.js";
 import { UsageError } from "../system/errors.js";
+import { isMulticast } from "../system/ip.js";
 import { type Deployment, type Exported, emptyShardWarnings, runArguments, unattendedWarnings } from "./deployment.js";
 import { CONFIG_DIR, DATA_DIR, dataMounts, POD_RECIPE } from "./pod-mounts.js";
 
