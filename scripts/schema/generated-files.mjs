@@ -1,4 +1,5 @@
 import { shapeOf } from "./shapes.mjs";
+import { typesCode } from "./types.mjs";
 import { validatorCode } from "./validators.mjs";
 
 const NOTICE = "// Generated from schemas/recipe.schema.json by scripts/generate.mjs.\n";
@@ -17,6 +18,7 @@ export function generatedFiles(schema) {
   return {
     "shapes.ts": `${NOTICE}import type { Shapes } from "../shape.js";\n
 export const SHAPES: Shapes = JSON.parse(${JSON.stringify(text)});\n`,
+    "types.ts": NOTICE + typesCode([source, sink]),
     "validators.ts": `${NOTICE}// @ts-nocheck\n${validatorCode(JSON.parse(text))}\n`,
   };
 }

@@ -7,10 +7,6 @@ const LOOPBACK = "127.0.0.1";
 const HOST_NAME = /^(?![\d.]+$)\w[\w.-]{0,252}$/;
 const HOST_AND_PORT = /^(?:(\[[^\]]*\]|[^:[\]]*):)?(\d+)$/;
 
-export function isMulticast(address: string): boolean {
-  return isIP(address) === 4 ? /^(22[4-9]|23\d)\./.test(address) : /^ff[\da-f]{2}:/i.test(address);
-}
-
 export function isWildcard(address: string): boolean {
   return address === "0.0.0.0" || address === "::";
 }
@@ -57,7 +53,7 @@ export function parseNetwork(text: string): string {
   return bits === undefined ? address : `${address}/${Number(bits)}`;
 }
 
-function splitPort(text: string, whole: string, example: string): { host: string; port: number } {
+export function splitPort(text: string, whole: string, example: string): { host: string; port: number } {
   const [, host = "", port] = HOST_AND_PORT.exec(text) ?? [];
   if (port === undefined) {
     const brackets = /:.*:/.test(text) && !text.includes("[") ? ", with an IPv6 address in [brackets]" : "";

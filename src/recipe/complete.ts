@@ -1,4 +1,5 @@
-import { isMulticast, type UdpUri } from "./addresses.js";
+import { isMulticast } from "../system/ip.js";
+import type { UdpUri } from "./addresses.js";
 import type { Component } from "./component.js";
 import type { SinkSettings, SourceSettings, UdpSourceSettings } from "./settings.js";
 
@@ -34,5 +35,5 @@ function completeUdp(
   }
   settings.senders = [...new Set(settings.senders)].sort();
   settings.interface = [...new Set(settings.interface)].sort();
-  settings.reuse ??= isMulticast(settings.address ?? "");
+  settings.reuse ??= isMulticast(settings.address ?? "::");
 }

@@ -1,8 +1,9 @@
 // Finds two components that want one thing, in time linear in their number.
 import { isIP } from "node:net";
-import { isMulticast, isWildcard } from "../../recipe/addresses.js";
+import { isWildcard } from "../../recipe/addresses.js";
 import { ifSound } from "../../recipe/component.js";
 import type { UdpSourceSettings } from "../../recipe/settings.js";
+import { isMulticast } from "../../system/ip.js";
 import { hostAndPort } from "../../system/listen.js";
 import { type Resource, resourceName, resourcesOf } from "../resources.js";
 import { selfAndAbove } from "./paths.js";

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
-import { isLoopback, isMulticast, isWildcard } from "../../recipe/addresses.js";
+import { isLoopback, isWildcard } from "../../recipe/addresses.js";
 import type { Endpoint, SinkSettings, SourceSettings } from "../../recipe/settings.js";
+import { isMulticast } from "../../system/ip.js";
 import { selfAndAbove } from "./paths.js";
 import type { Sink, Source } from "./rule.js";
 
@@ -25,7 +26,7 @@ function feedingKey(sink: SinkSettings, source: SourceSettings): string | undefi
     }
     case "udp": {
       if (source.type !== "udp" || source.port !== sink.port || source.senders.length > 0) return undefined;
-      const heard = isMulticast(sink.address)
+      const heard = isMulticast(source.address)
         ? source.loop && sink.address === source.address
         : reaches(sink.address, source.address);
       return heard ? "port" : undefined;

@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
-import { isMulticast, isWildcard } from "../../recipe/addresses.js";
+import { isWildcard } from "../../recipe/addresses.js";
 import type { SinkSettings } from "../../recipe/settings.js";
+import { isMulticast } from "../../system/ip.js";
 import { initialInfo, inputBringsFacts } from "../stream-facts.js";
 import { checkFitsBuffer, checkSamples } from "./amounts.js";
 import { FILE_SINK_RULES } from "./file-sink-rules.js";

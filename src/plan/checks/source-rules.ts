@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { humanBytes, humanDuration } from "../../formats/human.js";
-import { isMulticast } from "../../recipe/addresses.js";
 import type { SourceSettings } from "../../recipe/settings.js";
+import { isMulticast } from "../../system/ip.js";
 import { checkSamples, roomFor } from "./amounts.js";
 import { checkCommand, checkEndpoint } from "./peers.js";
 import type { Source, SourceRule } from "./rule.js";
