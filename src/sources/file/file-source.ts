@@ -29,7 +29,7 @@ async function playPasses(playback: Playback, reader: Reader, inputName: string)
   const { context, place } = playback;
   const { settings, writer } = context;
   if (reader.passBytes !== undefined && settings.repeat !== true) context.expect(reader.passBytes * settings.repeat);
-  while (!isFinished(place, settings) && (await playback.room())) {
+  while (!isFinished(place, settings) && !context.signal.aborted) {
     place.pass ??= {};
     if (!(await reader.read(place.pass))) return;
     if (!place.pass.opened) {
@@ -41,6 +41,7 @@ async function playPasses(playback: Playback, reader: Reader, inputName: string)
     if (writer.info.clock === "stored") playback.risingTimes.nextPass();
     playback.ready();
     playback.commit();
+    if (!isFinished(place, settings)) await playback.room();
   }
 }
 

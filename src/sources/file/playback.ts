@@ -10,6 +10,9 @@ import { encodeCheckpoint, type PassState, type Place } from "./place.js";
 import { SampleClock } from "./sample-clock.js";
 import { streamFacts } from "./stream-facts.js";
 
+/** Clears what the stream was told by an earlier version of the recipe. */
+const NO_SAMPLES = { samples: undefined, sampleBytes: undefined, cutBytes: undefined, bytesPerSecond: undefined };
+
 /** One way of reading the input. */
 export interface Reader {
   /** The payload bytes that a whole pass gives, if that is known. */
@@ -36,7 +39,7 @@ export class Playback {
     const { first } = place;
     const origin = files.find(({ listed }) => listed.path === first?.listed.path);
     const { origin: _, ...facts } = streamFacts(settings, (origin ?? files[0])?.file);
-    writer.describe(facts);
+    writer.describe({ ...NO_SAMPLES, ...facts });
     if (first && origin) this.#describeOrigin(origin, first.skippedBytes);
 
     if (facts.clock === "samples" && facts.bytesPerSecond !== undefined) {
@@ -53,14 +56,15 @@ export class Playback {
     this.#isReady = true;
   }
 
+  /** Does nothing before `ready`: a reload to bad input can be undone only while the old checkpoint stands. */
   commit(intake?: Uint8Array): void {
-    this.context.writer.commit(encodeCheckpoint(this.place, intake));
+    if (this.#isReady) this.context.writer.commit(encodeCheckpoint(this.place, intake));
   }
 
   /** Resolves to false if the source must stop instead. */
   async room(): Promise<boolean> {
     const { writer, signal } = this.context;
-    if (!writer.hasRoom) await writer.room(signal);
+    if (this.#isReady && !writer.hasRoom) await writer.room(signal);
     return !signal.aborted;
   }
 
@@ -104,6 +108,7 @@ export class Playback {
       const time = parseInstant(text ?? "");
       return time === undefined ? null : formatInstant(time + shift);
     };
+    this.ready();
     this.context.writer.gap({ ...gap, start: moved(gap.start), end: moved(gap.end) });
     this.sampleClock?.advance(gap.bytes ?? 0);
   }

@@ -66,7 +66,10 @@ export class RangeWriter implements StreamWriter {
     const taken = window.to - window.from;
 
     let kept = from > 0 ? 0 : flags;
-    if (!pass.opened) this.begin?.(window.state.opened?.skippedBytes ?? 0);
+    if (!pass.opened) {
+      playback.ready();
+      this.begin?.(window.state.opened?.skippedBytes ?? 0);
+    }
     if (!pass.opened || pass.mark) kept = (kept & ~Flag.sameDatagram) | Flag.mark;
     pass.opened = true;
     pass.mark = false;

@@ -41,6 +41,7 @@ export class RecordReader implements Reader {
   async read(pass: PassState): Promise<boolean> {
     const { playback, input } = this;
     const resumed = pass.spot;
+    if (resumed || playback.place.passes > 0) playback.ready();
     if (!resumed && input.seek) {
       pass.spot = input.seek.spot;
       pass.window = { bytes: input.seek.bytes, records: 0 };
@@ -79,7 +80,6 @@ export class RecordReader implements Reader {
     try {
       for await (const taken of feed.read(from, intake)) {
         pass.spot = { listed: feed.listed, taken, end: feed.end };
-        if (pass.opened) playback.ready();
         playback.commit(intake.save());
         if (!(await playback.room())) return false;
         if (output.satisfied) break;

@@ -243,9 +243,10 @@ describe("going on after a stop", () => {
     const source = player(dir, { framing }, { readBytes: 3 });
     await source.attempt({
       onCommit(count) {
-        if (count > 1) return;
+        if (count > 1) return false;
         truncateSync(join(dir, "b"), 6);
         rmSync(join(dir, "d"));
+        return false;
       },
     });
     expect(texts(source).join("")).toBe("b1\nb2\ne1\n");
@@ -262,6 +263,15 @@ describe("going on after a stop", () => {
     rmSync(join(dir, "a"));
     await source.attempt({ changes: { repeat: 2 } });
     expect(source.payload().toString()).toBe("abcabc");
+  });
+
+  test.for(framings)("a sink that has stalled does not keep it from being ready, with framing %j", async (framing) => {
+    const source = player(folderOf({ a: "abcde\n".repeat(1 << 15) }), { framing, repeat: true });
+    source.ring.openCursor("stalled");
+    await source.attempt({ onCommit: () => !source.ring.hasRoom, gently: true });
+    source.isReady = false;
+    await source.attempt({ commits: 1, gently: true });
+    expect(source.isReady).toBe(true);
   });
 
   test("lowering repeat lets the pass under way finish", async () => {
@@ -307,5 +317,6 @@ describe("bad input fails the start", () => {
     expect(error).toBeInstanceOf(PermanentError);
     expect(error.message).toMatch(message);
     expect(source).toMatchObject({ isReady: false, runs: [] });
+    expect(source.ring.writer.checkpoint).toBeUndefined();
   });
 });

@@ -48,16 +48,15 @@ export function player(dir, keys, { readBytes = 1 << 20, keyframes = false } = {
       ),
     /**
      * One attempt. With `commits` it is cut short after that many: as by a kill, or with `gently`, as by a reload.
-     * Resolves to whether it ran to the end.
+     * So it is when `onCommit` returns true.
      */
-    async attempt({ commits = Infinity, gently = false, changes = {}, onCommit = (_count) => {} } = {}) {
+    async attempt({ commits = Infinity, gently = false, changes = {}, onCommit = (_count) => false } = {}) {
       const stop = new AbortController();
       let count = 0;
       const commit = (checkpoint) => {
         if (stop.signal.aborted && !gently) return;
         ring.writer.commit(checkpoint);
-        onCommit(++count);
-        if (count >= commits) stop.abort();
+        if (onCommit(++count) || count >= commits) stop.abort();
       };
       const writer = new Proxy(ring.writer, {
         get: (real, key) => (key === "commit" ? commit : (real[key]?.bind?.(real) ?? real[key])),
@@ -75,7 +74,6 @@ export function player(dir, keys, { readBytes = 1 << 20, keyframes = false } = {
         count() {},
       });
       if (stop.signal.aborted) ring.writer.rollBack();
-      return !stop.signal.aborted;
     },
   };
   let bytes = 0;
