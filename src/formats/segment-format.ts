@@ -19,7 +19,7 @@ export interface SegmentFacts {
   /** The sealed file's name, without folders. */
   fileName: string;
   info: StreamInfo;
-  /** The sink's `header` setting: the text of its template file, and keys that override all others. */
+  /** The sink's `header` setting: the bytes of its template file as Latin-1, and keys that override all others. */
   header: { template?: string; keys: Meta };
   /** ISO 8601 time of stream byte 0. */
   streamStart: string;

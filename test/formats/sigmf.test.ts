@@ -132,10 +132,11 @@ describe("writing", () => {
 
   test("any meta gives valid metadata, and reads back", (context) => {
     const meta = { description: 5, site: 'a"b', "antenna:gain": 3, "core:datatype": "x", frequency: "high" };
-    const template = JSON.stringify({ global: core({ hw: "dish", description: "old", datatype: "ru8" }) });
+    const text = JSON.stringify({ global: core({ hw: "é", description: "old", datatype: "ru8" }) });
+    const template = Buffer.from(text).toString("latin1");
     const metadata = written({ ...live, meta }, { header: { template, keys: { author: "key" } }, payloadBytes: 8 });
     expect(sigmfChecker(context)(metadata)).toEqual([]);
-    expect(metadata.global).toMatchObject(core({ datatype: "cf32_le", description: "5", hw: "dish", author: "key" }));
+    expect(metadata.global).toMatchObject(core({ datatype: "cf32_le", description: "5", hw: "é", author: "key" }));
     expect(metadata.global["core:extensions"].map(({ name }) => name)).toEqual(["takeup", "antenna"]);
     expect(layoutOf(JSON.stringify(metadata), 8).info.meta).toMatchObject({
       site: 'a"b',

@@ -99,7 +99,7 @@ export const dadaFormat: SegmentFormat = {
 function layered(info: StreamInfo, { template, keys }: HeaderSetting) {
   const origin = originHeader(info, "dada");
   const originText = origin && headerText(origin);
-  const templateText = template === undefined ? undefined : headerText(Buffer.from(template));
+  const templateText = template === undefined ? undefined : headerText(Buffer.from(template, "latin1"));
   const inherited = parseFields(originText ?? "");
   const layers = [inherited, parseFields(templateText ?? ""), ownMeta(info, inherited), keys].map(setFields);
   const stated: Meta = Object.assign({}, ...layers);
@@ -154,11 +154,12 @@ function placeOf(facts: UnnamedFacts): Meta {
   return { UTC_START: utc, MJD_START, ...(PICOSECONDS !== undefined && { PICOSECONDS }), OBS_OFFSET: offset };
 }
 
+/** A fraction keeps all its digits, so that names sort as their times do. */
 function startFields(start: Instant): Meta {
   return {
     UTC_START: formatInstant(start)
       .replace("T", "-")
-      .replace(/\.?0*Z$/, ""),
+      .replace(/(\.0{9})?Z$/, ""),
     MJD_START: formatMjd(start),
   };
 }

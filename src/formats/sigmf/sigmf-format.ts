@@ -173,7 +173,11 @@ function withExtensions(global: Fields): Fields {
 
 function parseTemplate(text: string): { global: Fields; capture: Fields } | undefined {
   try {
-    const { global, captures } = JSON.parse(text.replace(/^\uFEFF/, ""));
+    const { global, captures } = JSON.parse(
+      Buffer.from(text, "latin1")
+        .toString()
+        .replace(/^\uFEFF/, ""),
+    );
     return isFields(global)
       ? { global: lasting(global), capture: isFields(captures?.[0]) ? lasting(captures[0]) : {} }
       : undefined;
