@@ -69,7 +69,7 @@ function expand(pattern: string, time: LocalTime): string {
   return pattern.replace(/%\d?./g, (conversion) => CONVERSIONS[conversion]?.(time) ?? conversion);
 }
 
-/** Local time less UTC, at a moment. `zone` is an IANA name, or `local` for the host's. */
+/** Local time less UTC, at a moment. */
 export function zoneOffsetMs(zone: string, ms: number): number {
   if (zone === "UTC") return 0;
   const [, sign, hours = "0", minutes = "0"] = /([+-])(\d+):(\d+)/.exec(zoneName(zone, "longOffset", ms)) ?? [];
@@ -80,8 +80,7 @@ const formatters = new Map<string, Intl.DateTimeFormat>();
 
 function zoneName(zone: string, timeZoneName: "short" | "longOffset", ms: number): string {
   const key = `${zone} ${timeZoneName}`;
-  const timeZone = zone === "local" ? undefined : zone;
-  const formatter = formatters.get(key) ?? new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName });
+  const formatter = formatters.get(key) ?? new Intl.DateTimeFormat("en-US", { timeZone: zone, timeZoneName });
   formatters.set(key, formatter);
   return formatter.formatToParts(ms).find(({ type }) => type === "timeZoneName")?.value ?? "";
 }

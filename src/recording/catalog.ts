@@ -37,6 +37,8 @@ export type Entry =
   | { type: "sealed" | "lost"; segment: SealedSegment; resume?: Resume }
   | { type: "gaps"; gaps: StoredGap[]; resume?: Resume }
   | { type: "reopened" | "hooked" | "deleting" | "deleted" | "gone"; id: number }
+  /** Forgets the segments that are gone or lost. */
+  | { type: "cleared" }
   | { type: "spill"; root: string }
   | { type: "clock"; shiftMs: number };
 
@@ -55,6 +57,12 @@ export class Catalog {
   readonly deleting = new Map<number, SealedSegment>();
   /** The size of the present segments' files. */
   presentBytes = 0;
+  /** Of every listed segment. */
+  private readonly paths = new Set<string>();
+
+  hasPath(path: string): boolean {
+    return this.paths.has(path);
+  }
 
   apply(entry: Entry): void {
     const { summary } = this;
@@ -64,10 +72,15 @@ export class Catalog {
         return;
       case "sealed":
       case "lost":
-        return this.add(entry.segment, entry.type === "lost", entry.resume);
+        this.add(entry.segment, entry.type === "lost", entry.resume);
+        return;
       case "gaps":
         summary.trailingGaps = entry.gaps;
         summary.resume = entry.resume ?? summary.resume;
+        return;
+      case "cleared":
+        for (const { segment } of this.absent.values()) this.paths.delete(segment.path);
+        this.absent.clear();
         return;
       case "spill":
         if (!summary.spillRoots.includes(entry.root)) summary.spillRoots.push(entry.root);
@@ -87,7 +100,7 @@ export class Catalog {
         return;
       }
       default:
-        return this.take(entry.id, entry.type);
+        this.take(entry.id, entry.type);
     }
   }
 
@@ -113,6 +126,7 @@ export class Catalog {
 
   private add(segment: SealedSegment, lost: boolean, resume: Resume | undefined): void {
     const { summary } = this;
+    this.paths.add(segment.path);
     if (lost) this.listAbsent(segment, true);
     else {
       this.presentBytes += bytesOnDisk(segment) - bytesOnDisk(this.present.get(segment.id));
@@ -145,6 +159,7 @@ export class Catalog {
   }
 
   private unlist(segment: SealedSegment, tally: SegmentTally | undefined): void {
+    this.paths.delete(segment.path);
     for (const gap of segment.gaps) addGap(this.summary.earlierGaps, gap, 0);
     if (!tally) return;
     tally.segments++;

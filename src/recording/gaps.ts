@@ -8,6 +8,9 @@ export interface StoredGap extends Gap {
   count?: number;
 }
 
+/** The reason for records that a power cut took from between two segments. Offsets and record numbers skip them. */
+export const UNSYNCED = "unsynced";
+
 /** A list names this many gaps one by one. A segment's index still has the place of each. */
 export const LISTED_GAPS = 1000;
 
@@ -42,4 +45,13 @@ function isSameKind(a: Gap, b: Gap): boolean {
 
 function sum(a: number | null, b: number | null): number | null {
   return a === null || b === null ? null : a + b;
+}
+
+/** Notes that no writer was running. Several starts with no record between them make one such gap. */
+export function withDowntime(list: StoredGap[], span: Pick<StoredGap, "start" | "end" | "offset" | "record">) {
+  const earlier = list.find(({ reason }) => reason === "downtime");
+  const gap: StoredGap = earlier ?? { reason: "downtime", records: null, bytes: null, ...span };
+  gap.end = span.end;
+  if (!earlier) list.push(gap);
+  return gap;
 }

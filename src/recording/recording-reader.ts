@@ -1,4 +1,4 @@
-import type { StoredGap } from "./gaps.js";
+import { type StoredGap, UNSYNCED } from "./gaps.js";
 import type { Recording, Segment } from "./recording.js";
 import { endOf } from "./segment.js";
 import { DamageError, SegmentReader } from "./segment-reader.js";
@@ -43,7 +43,13 @@ export class RecordingReader {
   private async enterSegment(): Promise<boolean> {
     const segment = this.firstSegment(({ id }) => id >= this.nextId, this.place.record);
     if (!segment) return false;
-    this.passMissing({ offset: segment.offset, record: segment.firstRecord });
+    const start = { offset: segment.offset, record: segment.firstRecord };
+    const [hole] = segment.gaps;
+    if (hole?.reason === UNSYNCED && hole.record === this.place.record) {
+      this.ready.push({ kind: "gap", gap: hole });
+      this.place = start;
+    }
+    this.passMissing(start);
     this.nextId = segment.id + 1;
     this.current = segment.state === "lost" ? undefined : await SegmentReader.open(this.recording, segment);
     if (await this.current?.openData()) {

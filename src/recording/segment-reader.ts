@@ -1,9 +1,9 @@
-import { crc32 } from "node:zlib";
 import { segmentFormat } from "../formats/segment-formats.js";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { type Instant, msOf } from "../formats/time.js";
 import { type Disk, isMissing } from "../system/disk.js";
 import { PermanentError } from "../system/errors.js";
+import { extendCrc } from "./checksum.js";
 import { readAt } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
 import type { Block, BlockHead } from "./index-block.js";
@@ -112,7 +112,7 @@ export class SegmentReader {
       if (isLive) return undefined;
       throw new DamageError(`${this.segment.file} is cut short: it ends before byte ${start + head.bodyBytes}`);
     }
-    if (this.first.checksumKind !== "none" && crc32(body, head.crcBefore) !== head.crcAfter) {
+    if (this.first.checksumKind !== "none" && extendCrc(head.crcBefore, body) !== head.crcAfter) {
       const place = `between bytes ${start} and ${start + head.bodyBytes}`;
       throw new DamageError(`${this.segment.file} is damaged ${place}: the checksum differs`);
     }

@@ -1,5 +1,7 @@
 // What is stored about a segment. docs/recording-format.md specifies each field.
+import { posix } from "node:path";
 import type { FormatName, SegmentFacts, Stretch } from "../formats/segment-format.js";
+import { segmentFormat } from "../formats/segment-formats.js";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { formatInstant, instantOf } from "../formats/time.js";
 import type { Position } from "../stream/stream.js";
@@ -96,7 +98,7 @@ export interface Notes {
   sealed?: SealedSegment;
 }
 
-export function applyBlock(state: SegmentState, { head, notes }: Block): void {
+export function applyBlock(state: SegmentState, { head, notes }: Pick<Block, "head" | "notes">): void {
   state.bodyBytes = head.bodyStart + head.bodyBytes;
   state.payloadBytes = head.payloadStart + head.payloadBytes;
   state.records = head.recordStart + head.records;
@@ -121,4 +123,16 @@ export function applyBlock(state: SegmentState, { head, notes }: Block): void {
 /** The payload bytes and records of the recording up to the end of a segment. */
 export function endOf(segment: Pick<SegmentCommon, "offset" | "payloadBytes" | "firstRecord" | "records">) {
   return { offset: segment.offset + segment.payloadBytes, record: segment.firstRecord + segment.records };
+}
+
+export function sidecarPath(format: FormatName, path: string): string | undefined {
+  const name = segmentFormat(format).sidecar?.name(posix.basename(path));
+  return name === undefined ? undefined : posix.join(posix.dirname(path), name);
+}
+
+/** Another name for a file whose own is taken. It sorts after that one, and by index among its like. */
+export function withSuffix(path: string, index: number, attempt: number): string {
+  const extension = posix.extname(path);
+  const suffix = `_${String(index).padStart(6, "0")}${attempt > 0 ? `_${attempt}` : ""}`;
+  return path.slice(0, path.length - extension.length) + suffix + extension;
 }

@@ -1,8 +1,9 @@
 import { Flag, type Records } from "../formats/records.js";
 import type { SegmentFormat } from "../formats/segment-format.js";
 import type { StreamInfo } from "../formats/stream-info.js";
-import { type Instant, instantOf } from "../formats/time.js";
+import type { Instant } from "../formats/time.js";
 import type { RunTable } from "./index-runs.js";
+import { recordsEarlierThan } from "./record-times.js";
 
 /** A boundary between two records: the payload bytes and the records before it, since the recording began. */
 export interface Place {
@@ -115,14 +116,7 @@ export class StoredRecords implements Records {
 
   /** How many of these records come before the first whose time is at least `time`. */
   recordsEarlierThan(time: Instant): number {
-    const rate = this.info.clock === "samples" ? this.info.bytesPerSecond : undefined;
-    for (let run = 0; run < this.runs; run++) {
-      const earlyNanos = Number(time - instantOf(this.secondsAt(run), this.nanosAt(run)));
-      if (earlyNanos <= 0) return this.recordsBefore(run);
-      const early = rate ? recordsWithin(earlyNanos, rate, this.lengthAt(run) / this.countAt(run)) : Infinity;
-      if (early < this.countAt(run)) return this.recordsBefore(run) + early;
-    }
-    return this.records;
+    return recordsEarlierThan(this, time);
   }
 
   /** Sample times rise within a run, so one that was cut starts later. May exceed a second. */
@@ -134,12 +128,6 @@ export class StoredRecords implements Records {
       nanos + Math.round(((this.fromByte - (this.table.payloadBefore[this.firstRun] ?? 0)) * 1e9) / bytesPerSecond)
     );
   }
-}
-
-/** The sampled records that start less than `nanos` after the first. Allows for times rounded to the nanosecond. */
-export function recordsWithin(nanos: number, bytesPerSecond: number, recordBytes: number): number {
-  const recordNanos = (recordBytes * 1e9) / bytesPerSecond;
-  return Math.max(0, Math.ceil((nanos - Math.min(4, recordNanos / 2)) / recordNanos));
 }
 
 function runHolding({ runs, recordsBefore }: RunTable, record: number): number {
