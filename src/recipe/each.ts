@@ -14,7 +14,7 @@ export function passesOf(loop: Node, problems: Problems): Pass[] | undefined {
   for (const map of loop.kind === "list" ? loop.items : [loop]) {
     const more = map.kind === "map" ? passesInStep(map, problems) : undefined;
     if (!more) return undefined;
-    checkCount(passes.length + more.length, loop, problems);
+    checkPasses(passes.length + more.length, LIMITS.passes, loop, problems);
     passes.push(...more);
   }
   return passes;
@@ -57,7 +57,7 @@ function listOf(list: Node, problems: Problems): Value[] {
   const values: Value[] = [];
   for (const item of list.kind === "list" ? list.items : []) {
     if (item.kind === "scalar") values.push(...(rangeOf(item, problems) ?? [item]));
-    checkCount(values.length, list, problems);
+    checkPasses(values.length, LIMITS.passes, list, problems);
   }
   return values;
 }
@@ -69,12 +69,12 @@ function rangeOf(node: ScalarNode, problems: Problems): Value[] | undefined {
   const length = Math.abs(Number(to) - Number(from)) + 1;
   const step = Number(to) < Number(from) ? -1 : 1;
   const width = from.startsWith("0") ? from.length : 0;
-  checkCount(length, node, problems);
+  checkPasses(length, LIMITS.passes, node, problems);
   return Array.from({ length }, (_, index) => ({ text: String(Number(from) + index * step).padStart(width, "0") }));
 }
 
-function checkCount(passes: number, at: Node, problems: Problems): void {
-  if (passes <= LIMITS.passes) return;
-  const message = `this repeats a block more than ${humanCount(LIMITS.passes, "time")}`;
+export function checkPasses(passes: number, limit: number, at: Node, problems: Problems): void {
+  if (passes <= limit) return;
+  const message = `each repeats blocks more than ${humanCount(limit, "time")}`;
   problems.fatal("limit", at, message, "check the range, or split the recipe");
 }

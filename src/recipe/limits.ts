@@ -8,6 +8,7 @@ export const LIMITS = {
   characters: 32_000_000,
   /** Of one `each` block. */
   passes: 10_000,
+  allPasses: 40_000,
   sources: 10_000,
   sinks: 40_000,
   /** Checking stops at this many errors. */

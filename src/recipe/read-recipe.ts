@@ -2,7 +2,7 @@ import { dirname, resolve } from "node:path";
 import { humanCount } from "../formats/human.js";
 import { completeSettings } from "./complete.js";
 import { Component, markUnsound } from "./component.js";
-import { passesOf } from "./each.js";
+import { checkPasses, passesOf } from "./each.js";
 import { SHAPES } from "./generated/shapes.js";
 import { LIMITS } from "./limits.js";
 import { parseYaml } from "./parse-yaml.js";
@@ -52,10 +52,13 @@ export function readRecipe(text: string, path: string, options: ReadOptions = {}
   };
   collect(root);
   const each = childOf(root, "each");
+  let allPasses = 0;
   for (const block of each?.kind === "list" ? each.items : []) {
     const loop = childOf(block, "for");
     const passes = loop && passesOf(filler.fill(loop), problems);
     complete &&= passes !== undefined;
+    allPasses += passes?.length ?? 0;
+    checkPasses(allPasses, LIMITS.allPasses, loop ?? block, problems);
     for (const pass of passes ?? []) collect(block, pass);
   }
   if (complete && entries.source.size === 0) {

@@ -29,7 +29,7 @@ export function resolveValue(written: Shape, node: Node, path: string[], context
   return context.onUnsound(path);
 }
 
-/** Keys come out in the schema's order, so that equal settings are equal as JSON. */
+/** `defaults` is the default of the map as a whole, which wins over those of its keys. */
 function resolveMap(
   shape: MapShape,
   node: Node | undefined,
@@ -68,7 +68,8 @@ function resolveScalar(shape: UnitShape, node: ScalarNode, path: string[], conte
     return node.unknown && !["path", "text", "scalar"].includes(shape.unit) ? context.onUnsound(path) : value;
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
-    if (!node.unknown) context.problems.error("bad-value", node, `${path.join(".")}: ${error.reason}`, error.hint);
+    const hint = /^\$\w+$/.test(node.text) ? `a variable needs braces: \${${node.text.slice(1)}}` : error.hint;
+    if (!node.unknown) context.problems.error("bad-value", node, `${path.join(".")}: ${error.reason}`, hint);
     return context.onUnsound(path);
   }
 }

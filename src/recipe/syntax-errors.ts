@@ -62,28 +62,64 @@ const HINTS: Record<string, string> = {
 const HARMLESS = /^Unresolved tag: tag:yaml.org,2002:(int|float|bool)$/;
 
 export function reportSyntaxErrors(errors: YAMLError[], problems: Problems): void {
-  const lines = errors.length > 0 ? problems.text.split("\n") : [];
-  let lastLine = Number.NEGATIVE_INFINITY;
-  for (const { code, message, pos } of errors.toSorted((a, b) => a.pos[0] - b.pos[0])) {
-    if (HARMLESS.test(message)) continue;
-    const line = problems.lineOf(pos[0]);
-    const lineStart = pos[0] === 0 ? 0 : problems.text.lastIndexOf("\n", pos[0] - 1) + 1;
-    const text = line === lastLine ? "" : (lines[line - 1] ?? "").slice(0, 500);
-    const cause = CAUSES.find((each) => (each.codes?.includes(code) ?? true) && each.line.test(text));
-    const match = cause?.line.exec(text);
-    const [from = 0, to = 0] = match?.indices?.[1] ?? [];
-    if (cause) {
-      problems.error(
-        "syntax",
-        { start: lineStart + from, end: lineStart + to },
-        cause.message,
-        cause.hint(match?.[1] ?? ""),
-      );
-    } else if (lastLine < 0) {
-      // Once the parser has lost its way, its later errors mislead.
-      const hint = HINTS[code] ?? "check the indentation, and put values with : # { [ in quotes";
-      problems.error("syntax", { start: pos[0], end: pos[1] }, `this is not valid YAML: ${message}`, hint);
-    }
+  let lastLine: number | undefined;
+  for (const error of errors.toSorted((a, b) => a.pos[0] - b.pos[0])) {
+    const line = problems.lineOf(error.pos[0]);
+    if (HARMLESS.test(error.message) || line === lastLine) continue;
+    // Once the parser has lost its way, its later errors mislead.
+    if (!reportCause(error, problems) && lastLine === undefined) reportSymptom(error, problems);
     lastLine = line;
   }
+}
+
+function reportCause({ code, pos }: YAMLError, problems: Problems): boolean {
+  const start = problems.text.slice(0, pos[0]).lastIndexOf("\n") + 1;
+  const [line = ""] = problems.text.slice(start, start + 500).split("\n");
+  for (const cause of CAUSES.filter(({ codes }) => codes?.includes(code) ?? true)) {
+    const match = cause.line.exec(line);
+    if (!match) continue;
+    const [from = 0, to = 0] = match.indices?.[1] ?? [];
+    problems.error("syntax", { start: start + from, end: start + to }, cause.message, cause.hint(match[1] ?? ""));
+    return true;
+  }
+  return false;
+}
+
+function reportSymptom({ code, message, pos: [start, end] }: YAMLError, problems: Problems): void {
+  const point = (at: number, text: string, hint: string) =>
+    problems.error("syntax", { start: at, end: at + 1 }, text, hint);
+  const opened = /end with a [\]}]|Missing closing/.test(message)
+    ? lastUnclosed(problems.text.slice(0, start))
+    : undefined;
+  // A key that is indented too far reads as more of the value above it.
+  const indented =
+    code === "BLOCK_AS_IMPLICIT_KEY" ? /^[^\n:]*\n\s*(?=[\w-]+:)/.exec(problems.text.slice(start, start + 500)) : null;
+  if (opened !== undefined) {
+    point(opened, `this ${problems.text[opened]} is not closed`, "close it, and indent the lines that it spans");
+  } else if (indented) {
+    point(
+      start + indented[0].length,
+      "this key is indented under a key that already has a value",
+      "line it up with the key above",
+    );
+  } else if (message.includes("same column")) {
+    point(
+      start + problems.text.slice(start).search(/\S|$/),
+      "this key is not in line with the others of its block",
+      INDENT,
+    );
+  } else {
+    const hint = HINTS[code] ?? "check the indentation, and put values with : # { [ in quotes";
+    problems.error("syntax", { start, end }, `this is not valid YAML: ${message}`, hint);
+  }
+}
+
+/** The offset of the innermost bracket or quote that is still open at the end of the text. */
+function lastUnclosed(text: string): number | undefined {
+  const open: number[] = [];
+  for (const { 0: token, index } of text.matchAll(/(?<![^\s[{,])(?:#.*|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|["'])|[[\]{}]/g)) {
+    if (token === "]" || token === "}") open.pop();
+    else if (token.length === 1 && token !== "#") open.push(index);
+  }
+  return open.at(-1);
 }
