@@ -1,38 +1,22 @@
 // A running recipe's state: the JSON of `takeup status --json` and of the HTTP status route.
-import type { SinkDetails } from "../sinks/sink.js";
-import type { Books, Loss, Tally } from "../stream/books.js";
+import type { SinkReport, SourceReport } from "../capture/protocol.js";
+import type { Loss, Tally } from "../stream/books.js";
 
 export type { Loss, Tally };
 
-export interface SourceStatus {
+export interface SourceStatus extends SourceReport {
   name: string;
   type: string;
   process: string;
-  state: "starting" | "running" | "idle" | "restarting" | "ended" | "failed";
-  error?: string;
-  /** The bound address. */
-  address?: string;
-  received: Tally;
-  /** Per second, over the last few seconds. */
+  /** Received per second, over the last few seconds. */
   rate: Tally;
-  /** By reason: what never reached the ring. */
-  lost: Record<string, Loss>;
-  buffer: { used: number; size: number };
-  /** Of the source itself and of its process. */
-  restarts: number;
-  counters: Record<string, number>;
-  /** The bytes a finite source will give in all, if it knows. */
-  expected_bytes?: number;
 }
 
-export interface SinkStatus extends Books, SinkDetails {
-  name: string;
+export interface SinkStatus extends SinkReport {
   type: string;
   from: string;
   /** For a file sink. */
   dir?: string;
-  state: "starting" | "running" | "paused" | "ended" | "failed";
-  error?: string;
   /** Written per second, over the last few seconds. */
   rate: Tally;
 }

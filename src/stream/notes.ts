@@ -14,10 +14,11 @@ export interface RingFacts {
   lost: Losses;
   /** Identifies the settings that the checkpoint belongs to. */
   input?: string;
-  /** Milliseconds since 1970 from which a time is counted for `stop_after`. */
-  firstMs?: number;
-  /** An attempt of the source is under way, so a successor knows that one was cut short. */
-  attempting?: boolean;
+  /** When the ring was made, and the time of its first record: `stop_after` counts from one of them. */
+  startedMs: number;
+  firstRecordMs?: number;
+  /** The count of records at the last gap between two attempts of the source. */
+  lastBreak?: number;
   /** Identifies the settings under which the source ended for good. */
   ended?: string;
   /** The source has stopped reading, because it was removed or the run is over. */
@@ -34,7 +35,9 @@ export class Notes {
     this.register = new Register(memory, NOTES);
     const stored = this.register.read();
     const id = `${Date.now().toString(36)}-${Math.random().toString(36).slice(2)}`;
-    this.current = stored ? JSON.parse(stored.blob.toString()) : { id, cursors: [], lost: {}, sinks: [] };
+    this.current = stored
+      ? JSON.parse(stored.blob.toString())
+      : { id, startedMs: Date.now(), cursors: [], lost: {}, sinks: [] };
     this.change({});
   }
 

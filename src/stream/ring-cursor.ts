@@ -190,6 +190,7 @@ export class RingCursor implements Cursor {
 
   /** The sink is gone: books what it did not finish as lost, and holds no source up from now on. */
   writeOff(reason: string): void {
+    if (this.failed) return;
     this.failed = true;
     this.listener = this.kept = undefined;
     this.seek(this.committed);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { Flag, type Gap } from "../formats/records.js";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { withLoss } from "./books.js";
@@ -28,6 +29,7 @@ export class RingWriter implements StreamWriter {
   /** Undefined when the next entry must start a new chunk. */
   private chunk: Chunk | undefined;
   private reservedEnd = 0;
+  private laterFacts: Partial<StreamInfo> | undefined;
   /** Set while a new input has yet to show that it works. */
   private nextInput: { previous: StreamInfo; begun(): void } | undefined;
   private lost: number;
@@ -75,6 +77,11 @@ export class RingWriter implements StreamWriter {
 
   describe(facts: Partial<StreamInfo>): void {
     this.setInfo({ ...this.info, ...facts });
+  }
+
+  /** For callers other than the source, which may be filling a reservation: takes effect with its next write. */
+  describeLater(facts: Partial<StreamInfo>): void {
+    this.laterFacts = facts;
   }
 
   append(data: Uint8Array, count: number, seconds: number, nanos: number, flags: number, addresses?: Uint8Array): void {
@@ -199,13 +206,15 @@ export class RingWriter implements StreamWriter {
 
   private setInfo(info: StreamInfo): void {
     const text = Buffer.from(JSON.stringify(info));
-    if (text.equals(this.infoText)) return;
+    if (isDeepStrictEqual(JSON.parse(text.toString()), JSON.parse(this.infoText.toString()))) return;
     this.info = info;
     this.infoText = text;
     this.chunk = undefined;
   }
 
   private chunkFor(bytes: number): Chunk {
+    if (this.laterFacts) this.describe(this.laterFacts);
+    this.laterFacts = undefined;
     if (this.chunk?.fits(bytes)) return this.chunk;
     this.beginInput();
     const shape = {

@@ -140,6 +140,7 @@ export function runSource(plan, { ring = undefined, collect = true, ...overrides
     signal: stop.signal,
     idle: new AbortController().signal,
     socket: undefined,
+    latencyMs: 1,
     scratch: (bytes) => ring.scratch(bytes),
     ready: markReady,
     listen: (server) => listenOn(server, settings.listen),

@@ -1,0 +1,57 @@
+// What the runner must know about each type of source.
+import { crc32 } from "node:zlib";
+import { liveFields } from "../plan/live-fields.js";
+import type { SourcePlan } from "../plan/plan.js";
+import type { RestartSettings, SourceSettings } from "../recipe/settings.js";
+
+interface Traits {
+  /** It can be held back without loss. */
+  waits: boolean;
+  /** The reason of the gap between two attempts, if data is missed then. */
+  breaks?: string;
+  /** The settings that a checkpoint's place is counted in. A change to one starts the input over. */
+  input?: string[];
+  /** It reads ahead, and a pacer releases its records. */
+  paced?: boolean;
+}
+
+const RANGE = ["framing", "offset", "length"];
+
+const TRAITS: Record<SourceSettings["type"], Traits> = {
+  udp: { waits: false },
+  file: { waits: true, paced: true, input: [...RANGE, "path", "base", "format", "flow", "per_file"] },
+  recording: { waits: true, paced: true, input: [...RANGE, "dir", "start", "end"] },
+  tcp: { waits: true, breaks: "disconnected", input: ["framing"] },
+  exec: { waits: true, breaks: "restart", input: ["framing"] },
+  stdin: { waits: true, breaks: "restart", input: ["framing"] },
+  generate: { waits: true, input: ["framing"] },
+};
+
+export function traitsOf({ type }: SourceSettings): Traits {
+  return TRAITS[type];
+}
+
+function fingerprint(settings: SourceSettings, counts: (key: string) => boolean): string {
+  const entries = Object.entries(settings).filter(([key]) => key === "type" || counts(key));
+  const text = JSON.stringify(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
+  return `${text.length}-${crc32(text)}`;
+}
+
+export function inputFingerprint(settings: SourceSettings): string {
+  return fingerprint(settings, (key) => traitsOf(settings).input?.includes(key) ?? false);
+}
+
+/** A source that has ended runs again only if this changes. */
+export function workFingerprint(settings: SourceSettings): string {
+  return fingerprint(settings, (key) => key === "stop_after" || !["process", ...liveFields(settings)].includes(key));
+}
+
+/** Files do not mind when data comes; a relay minds most. */
+export function latencyMsFor({ sinks }: SourcePlan): number {
+  return Math.min(...sinks.map(({ settings: { type } }) => (type === "file" ? 20 : type === "udp" ? 1 : 4)));
+}
+
+/** The wait before a restart that follows so many failures in a row. */
+export function backoffMs({ backoff, max_backoff }: RestartSettings, failures: number): number {
+  return Math.min(max_backoff, backoff * 2 ** Math.min(60, Math.max(0, failures - 1)));
+}
