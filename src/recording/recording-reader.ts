@@ -113,7 +113,9 @@ export class RecordingReader {
     while (low < high) {
       const middle = (low + high) >>> 1;
       const segment = segments[middle];
-      const holds = segment && (endOf(segment).record > record || middle === segments.length - 1);
+      // A gap just before the record may be stored at the end of the segment before it.
+      const reach = segment ? endOf(segment).record + Math.min(1, segment.gaps.length) : 0;
+      const holds = segment && (reach > record || middle === segments.length - 1);
       if (holds && isReached(segment)) high = middle;
       else low = middle + 1;
     }

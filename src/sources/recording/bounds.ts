@@ -24,6 +24,8 @@ export interface Limits {
 export interface Bounds {
   from: Place;
   until: Limits;
+  /** The records that the recording had then. Each pass stops there, however it grows. Absent if it is followed. */
+  knownRecords?: number;
 }
 
 export interface BoundsOptions {
@@ -76,9 +78,9 @@ export async function findBounds(
   const misaligned = from.offset % (options.alignBytes ?? 1);
   if (misaligned > 0) from = await recording.locateByte(from.offset - misaligned);
 
-  const until: Limits = options.grow ? {} : { record: recording.end.record };
+  const until: Limits = {};
   let endTime = end;
-  if (length?.unit === "records") until.record = Math.min(until.record ?? Infinity, from.record + length.value);
+  if (length?.unit === "records") until.record = from.record + length.value;
   if (length?.unit === "bytes") until.offset = (offset?.unit === "bytes" ? startOfRange : from).offset + length.value;
   if (length?.unit === "ms") {
     const byTime = !offset || offset.unit === "ms";
@@ -86,7 +88,7 @@ export async function findBounds(
     if (endTime === undefined || time < endTime) endTime = time;
   }
   if (endTime !== undefined) until.time = formatInstant(endTime);
-  return { from, until };
+  return { from, until, knownRecords: options.grow ? undefined : recording.end.record };
 }
 
 /** The payload bytes within bounds, missing segments included. */

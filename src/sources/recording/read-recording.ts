@@ -24,17 +24,20 @@ export async function* readRecording(dir: string, range: RecordingRange = {}): A
 /** With `grow`, which waits for a live recording to get longer, only a limit ends it. */
 export async function* readBounds(
   recording: Recording,
-  { from, until }: Bounds,
+  { from, until, knownRecords = Infinity }: Bounds,
   grow?: () => Promise<void>,
 ): AsyncGenerator<RecordedItem> {
-  const limit = new Limit(until);
+  const limit = new Limit(until, grow ? Infinity : knownRecords);
   const reader = recording.reader(from);
   try {
     for (let place = from; !limit.isReached(place); ) {
       const item = await reader.next();
       if (!item) {
-        if (!grow) break;
-        await grow();
+        if (grow) await grow();
+        else {
+          for (const gap of recording.trailingGaps) if (limit.admitsGap(gap)) yield { kind: "gap", gap };
+          return;
+        }
       } else if (item.kind === "gap") {
         if (limit.admitsGap(item.gap)) yield item;
       } else if (item.kind === "missing") {
@@ -48,8 +51,6 @@ export async function* readBounds(
         place = item.end;
       }
     }
-    if (grow || (until.record ?? Infinity) < recording.end.record) return;
-    for (const gap of recording.trailingGaps) if (limit.admitsGap(gap)) yield { kind: "gap", gap };
   } finally {
     await reader.close();
   }
@@ -59,7 +60,10 @@ class Limit {
   private readonly offset: number;
   private readonly record: number;
 
-  constructor(private readonly until: Limits) {
+  constructor(
+    private readonly until: Limits,
+    private readonly knownRecords: number,
+  ) {
     this.offset = until.offset ?? Infinity;
     this.record = until.record ?? Infinity;
   }
@@ -73,6 +77,7 @@ class Limit {
   }
 
   endsBeforeMissing({ allSegments }: Recording, { record }: Place): boolean {
+    if (record >= this.knownRecords) return true;
     if (this.until.time === undefined) return false;
     return this.isTooLate(allSegments.find(({ firstRecord }) => firstRecord === record)?.start);
   }
@@ -80,7 +85,7 @@ class Limit {
   recordsInside(records: StoredRecords): number {
     const time = parseInstant(this.until.time ?? "");
     return Math.min(
-      this.record - records.start.record,
+      Math.min(this.record, this.knownRecords) - records.start.record,
       records.end.offset < this.offset ? records.records : records.recordsUpTo(this.offset),
       time === undefined ? records.records : records.recordsEarlierThan(time),
     );

@@ -58,7 +58,7 @@ async function playPass(context: RecordingContext, recording: Recording, progres
     feeder.showAll();
     return growth(context, recording);
   };
-  const rest = { from: progress.place ?? progress.bounds.from, until: progress.bounds.until };
+  const rest = { ...progress.bounds, from: progress.place ?? progress.bounds.from };
   const gaps: Gap[] = [];
   for await (const item of readBounds(recording, rest, settings.follow ? grow : undefined)) {
     if (feeder.satisfied) break;
