@@ -103,5 +103,5 @@ function scaled({ unit, value }: Amount): number {
 export function humanAmount({ unit, value }: Amount): string {
   if (unit === "ms") return humanDuration(value);
   if (unit !== "bytes") return humanCount(value, unit.slice(0, -1));
-  return value < 1024 ? humanCount(value, "byte") : `${value} bytes (${humanBytes(value)})`;
+  return `${value} byte${value === 1 ? "" : "s"}${value < 1024 ? "" : ` (${humanBytes(value)})`}`;
 }
