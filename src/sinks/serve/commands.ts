@@ -14,6 +14,8 @@ const DETACH_WAIT_MS = 3000;
 
 type CommandOf<Name> = Extract<SinkCommand, { command: Name }>;
 
+type Detached = ClientStatus & { flushing: boolean };
+
 export interface CommandTarget {
   readonly settings: ServeSinkSettings;
   readonly audience: Audience;
@@ -52,16 +54,16 @@ export function commandsFor(sink: CommandTarget): (command: SinkCommand) => Prom
     }
   }
 
-  async function detach({ client: wanted, flush }: CommandOf<"detach">) {
+  async function detach({ client: wanted, flush }: CommandOf<"detach">): Promise<Detached[]> {
     const clients = wanted === undefined ? audience.clients : named(wanted);
-    const flushing = new Set(clients.map(({ id }) => id));
+    const flushing = new Set(clients);
     const why = "it was detached";
     const leaving = clients.map(async (client) => {
       await (flush ? audience.flush(client, why) : audience.remove(client, { reason: "removed", why }));
-      flushing.delete(client.id);
+      flushing.delete(client);
     });
     await finishesWithin(context.clock, DETACH_WAIT_MS, Promise.all(leaving));
-    return { detached: clients.map(({ id }) => id).filter((id) => !flushing.has(id)), flushing: [...flushing] };
+    return clients.map((client) => ({ ...client.status(), flushing: flushing.has(client) }));
   }
 
   function named(name: string): Client[] {

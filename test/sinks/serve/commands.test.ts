@@ -24,7 +24,7 @@ describe("attach", () => {
     await served.event("client.removed");
     expect(numbersIn(readFileSync(path), 10_000)).toEqual(range(6, 500));
     expect(served.all("client.removed")).toMatchObject([{ reason: "removed", bytes_sent: 4_940_000 }]);
-    expect(Object.values(await detached).flat()).toEqual(["1"]);
+    expect(await detached).toMatchObject([{ id: "1" }]);
   });
 
   test("never overwrites, and says what is wrong", async () => {
@@ -91,10 +91,10 @@ describe("detach", () => {
   test("removes one client by id or address, or all", async () => {
     const served = await serve({}, { clock: fakeClock() });
     const clients = [await served.join(), await served.join(), await served.join(), await served.join()];
-    expect(await detach(served, "2")).toEqual({ detached: ["2"], flushing: [] });
+    expect(await detach(served, "2")).toMatchObject([{ id: "2", flushing: false }]);
     await detach(served, `127.0.0.1:${clients[2].socket.localPort}`);
     await expect(detach(served, "2")).rejects.toThrow('no client "2"');
-    expect(await detach(served)).toEqual({ detached: ["1", "4"], flushing: [] });
+    expect(await detach(served)).toMatchObject([{ id: "1" }, { id: "4" }]);
     await Promise.all(clients.map(({ ended }) => ended));
     expect(served.all("client.removed").map(({ reason }) => reason)).toEqual(Array(4).fill("removed"));
   });
@@ -108,7 +108,7 @@ describe("detach", () => {
     const answer = detach(served, "1", true);
     served.produce(10);
     await clock.advance(3000);
-    expect(await answer).toEqual({ detached: [], flushing: ["1"] });
+    expect(await answer).toMatchObject([{ id: "1", flushing: true }]);
     for (const { socket } of [flushed, cut]) socket.resume();
     expect(numbersIn(await flushed.ended, 10_000)).toEqual(range(0, 200));
     expect((await cut.ended).length).toBeLessThan(2_000_000);
