@@ -121,7 +121,8 @@ export class SinkRunner {
       const work = this.work(announce);
       await Promise.race([work, whenAborted(signal)]);
       if (!(await finishesWithin(this.services.clock, HUNG_MS, work))) throw new Error("it hangs and was left behind");
-      if (signal.reason !== "handover") this.cursor.writeOff("stopped");
+      if (this.sink?.satisfied?.()) this.cursor.writeOff("unwanted", true);
+      else if (signal.reason !== "handover") this.cursor.writeOff("stopped");
       this.state = "ended";
     } catch (error) {
       this.error = messageOf(error);

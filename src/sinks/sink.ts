@@ -69,6 +69,8 @@ export interface Sink<Settings extends SinkSettings = SinkSettings> {
    */
   readonly done: Promise<void>;
   details(): SinkDetails;
+  /** True if it ended because its reader wants no more, as with `| head`. What is left is then skipped, not lost. */
+  satisfied?(): boolean;
   /** Takes new settings that differ only in the fields that plan/live-fields.ts lists. */
   update?(settings: Settings): void;
   /** Answers `takeup ctl` with JSON, or throws. */

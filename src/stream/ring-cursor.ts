@@ -47,6 +47,8 @@ export class RingCursor implements Cursor {
   private waiters: (() => void)[] = [];
   private attached = true;
   private failed = false;
+  /** Set if what follows a `writeOff` is no loss. */
+  private unwanted: Pick<Gap, "reason" | "skipped"> | undefined;
 
   /** With `newAt`, a new cursor; otherwise the one that the register holds. */
   constructor(
@@ -188,14 +190,15 @@ export class RingCursor implements Cursor {
     this.wake();
   }
 
-  /** The sink is gone: books what it did not finish as lost, and holds no source up from now on. */
-  writeOff(reason: string): void {
+  /** The sink is gone: books what it did not finish as lost or skipped, and holds no source up from now on. */
+  writeOff(reason: string, skipped = false): void {
     if (this.failed) return;
     this.failed = true;
+    if (skipped) this.unwanted = { reason, skipped };
     this.listener = this.kept = undefined;
     this.seek(this.committed);
     const rest = minus(this.stop, this.committed);
-    if (rest.records > 0) this.discard({ reason, ...rest, start: null, end: null });
+    if (rest.records > 0) this.discard({ reason, ...rest, start: null, end: null, ...this.unwanted });
     this.setPauses(this.paused ? [{ from: this.stop, since: formatInstant(instantFromMs(Date.now())) }] : []);
     this.commit(later(this.stop, this.committed));
   }
@@ -226,7 +229,9 @@ export class RingCursor implements Cursor {
       start: null,
       end: null,
     });
-    if (this.failed) return [span("failed", this.committed, this.stop)].filter(({ records }) => records > 0);
+    if (this.failed) {
+      return [{ ...span("failed", this.committed, this.stop), ...this.unwanted }].filter(({ records }) => records > 0);
+    }
     const pauses = this.ring.waits ? [] : this.ledger.pauses;
     const overrun = span("overrun", this.position, earlier(this.ring.tail, pauses[0]?.from ?? this.stop));
     const paused = pauses.map(({ from, to }) => span("paused", later(from, this.position), to ?? this.stop));
