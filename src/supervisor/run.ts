@@ -77,6 +77,7 @@ export async function runRecipe(recipePath: string, options: RunOptions = {}): P
         address: http.address,
         token: http.token,
         status: () => supervisor.status(),
+        plan: () => supervisor.plan,
       });
       cleanUps.push(close);
       report("info", "http.listening", { url, message: `status page and metrics on ${url}` });

@@ -146,6 +146,10 @@ export class Supervisor {
     return this.status();
   }
 
+  get plan(): Plan {
+    return this.reconciler.plan;
+  }
+
   /** As of the last reports, which are about a second old at most. */
   status(): RunStatus {
     const { plan, hosts } = this.reconciler;
