@@ -1,9 +1,14 @@
+import { connect } from "node:net";
+import { join } from "node:path";
 import type { Browser } from "playwright-core";
 import { afterAll, beforeEach, expect, onTestFinished, test } from "vitest";
 import { startHttpServer } from "../../dist/src/observe/http-server.js";
 import { launchChromium } from "../../scripts/chromium.mjs";
-import { needProgram } from "../support/needs.js";
+import { sendNumbered } from "../support/datagrams.js";
+import { smallDisk } from "../support/folders.js";
+import { needProgram, needRoot } from "../support/needs.js";
 import { crowdedStatus, runStatus, troubledStatus } from "../support/statuses.js";
+import { start } from "../support/takeup.js";
 
 let browser: Browser | undefined;
 beforeEach(async (context) => {
@@ -89,4 +94,30 @@ test("works behind a token, given as the browser's password", async () => {
   const { url } = await serve(runStatus, { token: "sesame" });
   const page = await open(url.replace("//", "//wall:sesame@"));
   expect(await page.textContent("#verdict")).toContain("All is well");
+});
+
+test("shows a real run: its rate, segments, gaps, disk, clients and reload", async (context) => {
+  needRoot(context);
+  const disk = smallDisk("64m");
+  const recipe = (records) => ({
+    sources: { tv: { type: "udp", address: "127.0.0.1", port: 0, sequence: { offset: 0, size: 8 } } },
+    sinks: {
+      archive: { type: "file", from: "tv", dir: join(disk, "tv"), rotate: { records } },
+      live: { type: "serve", from: "tv", listen: "tcp://127.0.0.1:0" },
+    },
+  });
+  const run = await start(recipe(100), { args: ["--http", "0"] });
+  const client = connect(await run.port("live"), "127.0.0.1").resume();
+  onTestFinished(() => void client.destroy());
+  const page = await open((await run.event("http.listening")).url);
+  await sendNumbered(await run.port("tv"), { count: 250 }).done;
+  sendNumbered(await run.port("tv"), { first: 257, count: 20_000, rate: 200 });
+  await run.edit(recipe(200));
+
+  await sees(page, ".timeline .sealed", "sealed segment");
+  await sees(page, ".timeline .gap", "7 records");
+  await sees(page, ".disk", new RegExp(`${disk}full in .* free of 64 MiB`));
+  await sees(page, "#clients", "1 client");
+  await sees(page, "#reload", "Applied");
+  await page.locator(".plot .received polyline").waitFor({ state: "attached" });
 });

@@ -1,6 +1,6 @@
 // The run as a whole: its name, its totals and its throughput.
 import { humanBytes, humanCount, humanDuration } from "../../formats/human.js";
-import { elapsedText, lossText, totalLoss } from "../condition.js";
+import { elapsedText, totalLoss } from "../condition.js";
 import { RATE_STEP_MS, type Rates } from "../page-data.js";
 import type { RunStatus } from "../status.js";
 import { type Child, h, type View } from "./dom.js";
@@ -36,7 +36,12 @@ export function totalsView({ sources, sinks, processes }: RunStatus): Child[] {
     tile("Sources running", `${running} of ${sources.length}`, `${restarts} · ${memory} of memory`),
     lost.gaps === 0
       ? tile("Lost", "Nothing", "no gaps in this run")
-      : tile("Lost", humanCount(lost.gaps, "gap"), lossText(lost), ".bad"),
+      : tile(
+          "Lost",
+          humanCount(lost.gaps, "gap"),
+          lost.records > 0 ? `at least ${humanCount(lost.records, "record")}` : "see below",
+          ".bad",
+        ),
   ];
 }
 
