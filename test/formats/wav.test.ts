@@ -1,7 +1,12 @@
+import { truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { execa } from "execa";
 import { describe, expect, test } from "vitest";
 import { segmentFormat } from "../../src/formats/segment-formats.js";
 import { formatInstant } from "../../src/formats/time.js";
 import { readWav } from "../../src/formats/wav/read-wav.js";
+import { tempDir } from "../support/folders.js";
+import { needProgram } from "../support/needs.js";
 import { factsOf, NO_HEADER, pattern, readLayout, sampled } from "../support/segments.js";
 
 const wav = segmentFormat("wav");
@@ -21,6 +26,12 @@ describe("reading", () => {
     expect(payload).toEqual(pattern(40));
     expect(info.samples).toEqual({ type: "ri16_le", rate: 8000, channels: 2 });
     expect(warnings).toEqual([]);
+  });
+
+  test("ADPCM is timed by its blocks, not by its nominal byte rate", async () => {
+    const fields = new Uint16Array([0x11, 1, 8000, 0, 16_000, 0, 256, 4, 2, 500]);
+    const { info } = await read(riff(chunk("fmt ", Buffer.from(fields.buffer)), chunk("data", pattern(512))));
+    expect([info.cutBytes, info.bytesPerSecond, info.samples]).toEqual([256, 4096, undefined]);
   });
 
   test("RIFX is big-endian", async () => {
@@ -90,6 +101,17 @@ describe("writing", () => {
         fields: { container },
       });
     }
+  });
+
+  test("ffprobe reads a file past 4 GiB", async (context) => {
+    needProgram(context, "ffprobe");
+    const payloadBytes = 5 * 2 ** 30;
+    const header = wav.header(factsOf(sampled({ type: "ri16_le", rate: 48_000, channels: 2 }), { payloadBytes }));
+    const path = join(tempDir(), "sparse.wav");
+    writeFileSync(path, header);
+    truncateSync(path, header.length + payloadBytes);
+    const probe = await execa("ffprobe", ["-v", "warning", "-show_entries", "stream=duration_ts", "-of", "csv", path]);
+    expect(probe).toMatchObject({ stdout: `stream,${payloadBytes / 4}`, stderr: "" });
   });
 
   test("24 bits, which SigMF has no name for, survive a split", async () => {

@@ -5,6 +5,8 @@ import { bytesPerSample, type Meta, type Samples, type StreamInfo } from "../str
 import { formatInstant, type Instant, parseInstant } from "../time.js";
 
 const [PCM, FLOAT, A_LAW, MU_LAW, EXTENSIBLE] = [1, 3, 6, 7, 0xfffe];
+/** Microsoft's ADPCM, IMA's, and GSM: their fmt chunks give the samples in a block. */
+const BLOCK_CODECS = [0x02, 0x11, 0x31];
 const SUBFORMAT_TAIL = Buffer.from("000000001000800000aa00389b71", "hex");
 
 /** The SigMF component types that WAV holds, with their format tags. */
@@ -47,7 +49,9 @@ export function parseFmt(body: Buffer, bigEndian = false, position = 0) {
   const blockBytes = compressed ? stated || 1 : fits ? stated : leastBytes;
   const fields = { format_tag: tag, channels, rate, byte_rate: byteRate, block_align: stated, bits };
   const info: Partial<StreamInfo> = { cutBytes: blockBytes };
-  const bytesPerSecond = compressed ? byteRate : rate * blockBytes;
+  // The byte rate of compressed audio is often only nominal.
+  const blockSamples = !compressed ? 1 : BLOCK_CODECS.includes(tag) && body.length >= 20 ? read(18, 2) : 0;
+  const bytesPerSecond = blockSamples > 0 ? (rate * blockBytes) / blockSamples : byteRate;
   if (bytesPerSecond > 0) info.bytesPerSecond = bytesPerSecond;
   if (!compressed) info.sampleBytes = blockBytes;
   const width = (blockBytes / channels) * 8;
