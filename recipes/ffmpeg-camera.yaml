@@ -13,7 +13,7 @@ sources:
     framing: mpegts
     # ffmpeg can wait for ever on a camera that has gone away, and exits with status 0 when one hangs up.
     idle_timeout: 20s
-    restart: { policy: "${RESTART:-always}", backoff: 1s, max_backoff: 30s }
+    restart: { policy: "${RESTART:-always}" }
 
 sinks:
   archive:

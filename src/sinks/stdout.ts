@@ -1,8 +1,8 @@
 import { constants, createWriteStream, fstatSync, openSync } from "node:fs";
-import { Socket } from "node:net";
 import type { Writable } from "node:stream";
 import type { StdoutSinkSettings } from "../recipe/settings.js";
 import { codeOf, messageOf } from "../system/errors.js";
+import { SharedPipe } from "../system/shared-pipe.js";
 import { Delivery } from "./outlet/delivery.js";
 import type { OpenSink } from "./sink.js";
 
@@ -16,13 +16,14 @@ export const openStdoutSink: OpenSink<StdoutSinkSettings> = async (_settings, co
   output ??= openOutput().on("error", () => {});
   const delivery = new Delivery(context);
   if (delivery.midWrite) delivery.broke();
+  let satisfied = false;
   const done = delivery.run(output).catch((error) => {
-    // The reader has what it wanted, as with `| head`.
-    if (["EPIPE", "ECONNRESET"].includes(codeOf(output?.errored ?? error) ?? "")) return;
-    throw new Error(`cannot write to standard output: ${messageOf(error)}`, { cause: error });
+    satisfied = ["EPIPE", "ECONNRESET"].includes(codeOf(output?.errored ?? error) ?? "");
+    if (!satisfied) throw new Error(`cannot write to standard output: ${messageOf(error)}`, { cause: error });
   });
   return {
     done,
+    satisfied: () => satisfied,
     details() {
       const trouble = delivery.stall("the reader of standard output");
       return trouble ? { trouble } : {};
@@ -33,12 +34,12 @@ export const openStdoutSink: OpenSink<StdoutSinkSettings> = async (_settings, co
 /** Not `process.stdout`, whose writes to a file or terminal block the event loop. */
 function openOutput(): Writable {
   const kind = fstatSync(STDOUT);
-  if (kind.isFIFO()) return new Socket({ fd: reopenedPipe() ?? STDOUT, readable: false });
-  if (kind.isSocket()) return new Socket({ fd: STDOUT, readable: false });
+  if (kind.isFIFO()) return new SharedPipe(reopenedPipe() ?? STDOUT, "write");
+  if (kind.isSocket()) return new SharedPipe(STDOUT, "write");
   return createWriteStream("", { fd: STDOUT, autoClose: false });
 }
 
-/** Any process that shares an open pipe can make it blocking again. Linux lets us open it for ourselves alone. */
+/** Linux can open a pipe again for us alone, so that nobody makes it blocking in the middle of a write. */
 function reopenedPipe(): number | undefined {
   try {
     return openSync(`/proc/self/fd/${STDOUT}`, constants.O_WRONLY | constants.O_NONBLOCK);

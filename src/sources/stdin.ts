@@ -1,8 +1,8 @@
 import { fstatSync, read } from "node:fs";
-import { Socket } from "node:net";
 import { isatty, ReadStream } from "node:tty";
 import { promisify } from "node:util";
 import type { StdinSourceSettings } from "../recipe/settings.js";
+import { SharedPipe } from "../system/shared-pipe.js";
 import { ByteInput } from "./intake/byte-input.js";
 import type { RunSource, SourceContext } from "./source.js";
 
@@ -16,7 +16,7 @@ export const runStdinSource: RunSource<StdinSourceSettings> = async (context) =>
   const stop = context.signal;
   context.ready();
   if (isatty(STDIN)) return input.read(new ReadStream(STDIN), { stop });
-  if (kind.isFIFO() || kind.isSocket()) return input.read(new Socket({ fd: STDIN, writable: false }), { stop });
+  if (kind.isFIFO() || kind.isSocket()) return input.read(new SharedPipe(STDIN, "read"), { stop });
   return readFile(context, input);
 };
 

@@ -39,7 +39,7 @@ export class Delivery {
   }
 
   /** Writes until the input ends, the sink is to stop or `broken` aborts. Rejects if a write fails. */
-  async run(outlet: Writable, broken = new AbortController().signal): Promise<void> {
+  async run(outlet: Writable, broken: AbortSignal = new AbortController().signal): Promise<void> {
     const { cursor, signal } = this.context;
     await withAnySignal([signal, broken], async (stop) => {
       while (!stop.aborted && !cursor.ended) {
