@@ -37,8 +37,12 @@ export async function withPayloadReader(
 ): Promise<void> {
   const { context, place } = playback;
   const { settings, writer } = context;
+  const { clock } = writer.info;
   const intake = await createIntake(context, "bytes");
-  const scale: Scale = { info: writer.info, unitBytes: intake.unitBytes, rate: settings.rate };
+  // The intake takes for granted that a transport stream has a PCR.
+  writer.describe({ clock });
+  const unit = intake.unitBytes;
+  const scale: Scale = { info: writer.info, unitBytes: unit, rate: settings.rate };
   const { pieces, rest } = await cutFiles(context, files, scale);
   const joined = new JoinedFiles(pieces);
   const name = `${nameInput(files)}${settings.per_file ? ', as "per_file" leaves it' : ""}`;
@@ -51,7 +55,7 @@ export async function withPayloadReader(
     throw pastTheEnd("offset", settings.offset, name, sizeOf(joined.bytes, scale), scale.info);
   }
   try {
-    if (intake.unitBytes) return await use(new UnitReader(playback, joined, intake, intake.unitBytes, whole));
+    if (unit) return await use(new UnitReader(playback, joined, intake, unit, whole));
     const input: RecordInput = {
       kind: "bytes",
       name,

@@ -4,6 +4,7 @@ import { captureReader, withPayloadReader } from "./choose-reader.js";
 import { type FileContext, type Input, nameInput, openInput, warnOfInput } from "./open-input.js";
 import { decodeCheckpoint, type Place } from "./place.js";
 import { Playback, type Reader } from "./playback.js";
+import { hasOwnTimes } from "./stream-facts.js";
 
 /** Reads files as one stream, from where the last commit left off. */
 export async function runFileSource(context: FileContext): Promise<void> {
@@ -19,7 +20,7 @@ export async function runFileSource(context: FileContext): Promise<void> {
     throw error;
   }
   const files = "captures" in input ? input.captures : input.payloads;
-  const playback = new Playback(context, place, files);
+  const playback = new Playback(context, place, files, await hasOwnTimes(context.settings, input));
   const play = (reader: Reader) => playPasses(playback, reader, nameInput(files));
   if ("captures" in input) await play(captureReader(playback, input.captures, intake));
   else await withPayloadReader(playback, input.payloads, intake, play);
@@ -27,7 +28,7 @@ export async function runFileSource(context: FileContext): Promise<void> {
 
 async function playPasses(playback: Playback, reader: Reader, inputName: string): Promise<void> {
   const { context, place } = playback;
-  const { settings, writer } = context;
+  const { settings } = context;
   if (reader.passBytes !== undefined && settings.repeat !== true) context.expect(reader.passBytes * settings.repeat);
   while (!isFinished(place, settings) && !context.signal.aborted) {
     place.pass ??= {};
@@ -38,7 +39,7 @@ async function playPasses(playback: Playback, reader: Reader, inputName: string)
     }
     place.pass = undefined;
     place.passes++;
-    if (writer.info.clock === "stored") playback.risingTimes.nextPass();
+    playback.risingTimes.nextPass();
     playback.ready();
     playback.commit();
     if (!isFinished(place, settings)) await playback.room();

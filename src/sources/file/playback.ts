@@ -8,7 +8,7 @@ import type { ListedFile } from "./list-files.js";
 import { type FileContext, type InputFile, warnOfInput } from "./open-input.js";
 import { encodeCheckpoint, type PassState, type Place } from "./place.js";
 import { SampleClock } from "./sample-clock.js";
-import { streamFacts } from "./stream-facts.js";
+import { headerFacts, streamFacts } from "./stream-facts.js";
 
 /** Clears what the stream was told by an earlier version of the recipe. */
 const NO_SAMPLES = { samples: undefined, sampleBytes: undefined, cutBytes: undefined, bytesPerSecond: undefined };
@@ -34,11 +34,12 @@ export class Playback {
     readonly context: FileContext,
     readonly place: Place,
     files: readonly InputFile[],
+    ownTimes: boolean,
   ) {
     const { writer, settings, clock } = context;
     const { first } = place;
     const origin = files.find(({ listed }) => listed.path === first?.listed.path);
-    const { origin: _, ...facts } = streamFacts(settings, (origin ?? files[0])?.file);
+    const { origin: _, ...facts } = streamFacts(settings, (origin ?? files[0])?.file, ownTimes);
     writer.describe({ ...NO_SAMPLES, ...facts });
     if (first && origin) this.#describeOrigin(origin, first.skippedBytes);
 
@@ -127,7 +128,7 @@ export class Playback {
   }
 
   #describeOrigin({ file }: InputFile, skippedBytes: number): void {
-    const { origin, meta } = streamFacts(this.context.settings, file);
+    const { origin, meta } = headerFacts(this.context.settings, file);
     if (origin) this.context.writer.describe({ meta, origin: { ...origin, skippedBytes } });
   }
 }

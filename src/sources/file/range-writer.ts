@@ -20,6 +20,7 @@ export class RangeWriter implements StreamWriter {
   readonly #writer: StreamWriter;
   /** Joins the times of transport streams that were read one by one: a PCR tells no date. */
   readonly #fileTimes: RisingTimes | undefined;
+  readonly #isStored: boolean;
   #holdNext = false;
   #reserved = Buffer.alloc(0);
 
@@ -31,6 +32,7 @@ export class RangeWriter implements StreamWriter {
     private readonly begin?: (skippedBytes: number) => void,
   ) {
     this.#writer = playback.context.writer;
+    this.#isStored = this.info.clock === "stored";
     this.window = new Window(ranges.whole, this.info, pass.window);
     pass.window = this.window.state;
     this.#openFileWindow();
@@ -74,9 +76,10 @@ export class RangeWriter implements StreamWriter {
     pass.opened = true;
     pass.mark = false;
 
-    const time = playback.sampleClock ? playback : playback.risingTimes;
-    if (playback.sampleClock) playback.tick(taken * size);
-    else playback.risingTimes.move(ownSeconds, ownNanos);
+    const time = this.#isStored ? playback.risingTimes : playback;
+    if (this.#isStored) playback.risingTimes.move(ownSeconds, ownNanos);
+    // Without a sample clock, the time of the whole read will do.
+    else if (playback.sampleClock) playback.tick(taken * size);
     if (hold && from === 0) this.#writer.hold();
     const part = taken === count ? data : data.subarray(from * size, (from + taken) * size);
     this.#writer.append(part, taken, time.seconds, time.nanos, kept, addresses);
@@ -120,7 +123,8 @@ export class RangeWriter implements StreamWriter {
   }
 
   describe(facts: Partial<StreamInfo>): void {
-    this.#writer.describe(facts);
+    // The source has looked whether the framing will find times at all.
+    this.#writer.describe({ ...facts, clock: this.info.clock });
   }
 
   commit(checkpoint?: Uint8Array): void {

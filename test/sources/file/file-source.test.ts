@@ -206,6 +206,16 @@ describe("MPEG-TS and VDIF", () => {
     expect(Math.abs(times[wanted.length] - 2000)).toBeLessThan(100);
   });
 
+  test("a transport stream without a PCR has no times but those of rate", async () => {
+    const dir = folderOf({ a: Buffer.alloc(188 * 100, Buffer.alloc(188).fill("471fff10", 0, 4, "hex")) });
+    const keys = { framing: "mpegts", pace: "original" };
+    await expect(play(dir, keys)).rejects.toThrow(/no times and no known rate/);
+    const source = await play(dir, { ...keys, rate: "1880B/s", offset: "8s" });
+    expect(source.payload().length).toBe(188 * 20);
+    expect(msSinceFirst(source)).toEqual([0, 700, 1400]);
+    expect(source.ring.info.clock).toBe("samples");
+  });
+
   test("the first second of each transport stream makes one rising time", async (context) => {
     const path = needSample(context, "mpegts/h264-no-rai.ts");
     const times = msSinceFirst(await play("/", { path: [path, path], framing: "mpegts", per_file: { length: "1s" } }));
