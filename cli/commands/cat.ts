@@ -1,5 +1,6 @@
 import { fstatSync } from "node:fs";
 import type { Command } from "commander";
+import { humanCount } from "../../src/formats/human.js";
 import { printable } from "../../src/formats/printable.js";
 import { readSource, type StoredSourcePlan } from "../../src/sources/read-source.js";
 import { gapText } from "../gap-text.js";
@@ -37,7 +38,7 @@ async function cat(path: string, options: InputOptions): Promise<void> {
   });
   try {
     for await (const item of items) {
-      if (item.kind === "gap") warn(`gap after ${item.start.bytes} bytes: ${gapText(item.gap)}`);
+      if (item.kind === "gap") warn(`gap after ${humanCount(item.start.bytes, "byte")}: ${gapText(item.gap)}`);
       else if (!(await writeOutput(item.data))) return;
       if (totalBytes !== undefined) progress?.update(item.end.bytes, totalBytes);
     }
