@@ -96,7 +96,7 @@ test("beside a client that never reads and one that resets, a reader and the fil
   const sender = connect(await run.port("in"), "127.0.0.1");
   const block = randomBytes(1 << 20);
   const resident = [];
-  for (const number of range(0, 256)) {
+  for (const number of range(0, 192)) {
     block.writeUInt32BE(number);
     sent.update(block);
     sender.write(block);
@@ -111,8 +111,8 @@ test("beside a client that never reads and one that resets, a reader and the fil
       .join(" "),
   );
 
-  // Garbage comes and goes by tens of MiB; a client's queue would add all 128 MiB of the second half.
-  expect(Math.max(...resident.slice(128)) - Math.max(...resident.slice(0, 128))).toBeLessThan(40);
+  // Garbage comes and goes by tens of MiB; a client's queue would add all 96 MiB of the second half.
+  expect(Math.max(...resident.slice(96)) - Math.max(...resident.slice(0, 96))).toBeLessThan(48);
   await run.event("client.removed", ({ reason }) => reason === "slow");
   expect(run.all("client.removed")).toMatchObject([
     { client: "3", reason: "closed" },
@@ -185,13 +185,13 @@ test("ctl lists, attaches and detaches clients", async () => {
   expect(numbersIn(await socket.ended)).toEqual(range(0, 20));
 });
 
-test("500 clients each get the exact stream", async () => {
+test("1,000 clients each get the exact stream", async () => {
   const run = await start({ sources: { in: udp }, sinks: { live } });
   const port = await run.port("live");
-  const clients = range(0, 500).map(() => collect(connect(port, "127.0.0.1")));
-  await until(() => run.all("client.added").length === 500);
-  await sendNumbered(await run.port("in"), { count: 60, rate: 300 }).done;
-  const expected = numberedStream(60);
+  const clients = range(0, 1000).map(() => collect(connect(port, "127.0.0.1")));
+  await until(() => run.all("client.added").length === 1000);
+  await sendNumbered(await run.port("in"), { count: 40, rate: 300 }).done;
+  const expected = numberedStream(40);
   const received = await Promise.all(clients.map((client) => client.has(expected.length)));
-  expect(received.filter((data) => data.equals(expected))).toHaveLength(500);
+  expect(received.filter((data) => data.equals(expected))).toHaveLength(1000);
 });

@@ -5,7 +5,8 @@ import { finished } from "node:stream/promises";
 import { promisify } from "node:util";
 import { type Clock, sleep } from "../../system/clock.js";
 import { codeOf, messageOf } from "../../system/errors.js";
-import type { Outlet, OutletListener, Payload } from "./outlet.js";
+import type { Outlet, OutletListener } from "./outlet.js";
+import type { Payload } from "./payload.js";
 import { SocketOutlet } from "./socket-outlet.js";
 
 const READER_POLL_MS = 100;
@@ -112,8 +113,9 @@ class FileOutlet implements Outlet {
     this.#listener = listener;
   }
 
-  write({ data }: Payload): void {
-    this.#file.write(data, this.#written);
+  write(payload: Payload): void {
+    payload.held = true;
+    this.#file.write(payload.data, this.#written);
     this.full = this.#file.writableLength >= FILE_QUEUE_BYTES;
   }
 

@@ -4,6 +4,7 @@ import type { Clock } from "../../system/clock.js";
 import type { ClientStatus } from "../sink.js";
 import type { Feed } from "./feed.js";
 import type { Outlet } from "./outlet.js";
+import { payloadOf } from "./payload.js";
 import type { Piece, Pieces } from "./pieces.js";
 import { hasKeyframes, keyframeFrom, type Place } from "./positions.js";
 import { framedHeader } from "./stream-header.js";
@@ -75,9 +76,9 @@ export class Client {
     const header = this.#missingHeader(piece);
     this.#header = piece.info.header;
     if (header) {
-      this.outlet.write({ data: header });
+      this.outlet.write(payloadOf(header));
     } else {
-      if (piece.data.length > 0) this.outlet.write(piece);
+      if (piece.payload.data.length > 0) this.outlet.write(piece.payload);
       this.position = piece.end;
       this.#sentUntil = piece.end.records;
     }
@@ -101,12 +102,12 @@ export class Client {
     };
   }
 
-  #missingHeader({ info, start, data, firstRecordBytes }: Piece): Buffer | undefined {
+  #missingHeader({ info, start, payload, firstRecordBytes }: Piece): Buffer | undefined {
     if (!info.header || info.header === this.#header) return undefined;
     // Headers are read out of the stream, so a client that has missed nothing gets them there, and its copy stays exact.
     const missedNothing = start.records === (this.#sentUntil ?? 0);
     if (missedNothing && (this.#header === undefined || this.#feed.carriesHeader(info))) return undefined;
     const header = framedHeader(info.header, firstRecordBytes, this.#prefix);
-    return header.equals(data.subarray(0, header.length)) ? undefined : header;
+    return header.equals(payload.data.subarray(0, header.length)) ? undefined : header;
   }
 }

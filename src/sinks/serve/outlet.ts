@@ -1,9 +1,4 @@
-/** Bytes that several outlets may be writing at once. Nobody changes them. */
-export interface Payload {
-  readonly data: Buffer;
-  /** The same bytes as an HTTP chunk, once an outlet has needed that. */
-  chunk?: Buffer;
-}
+import type { Payload } from "./payload.js";
 
 export interface OutletListener {
   /** The outlet is no longer `full`. */

@@ -1,10 +1,10 @@
 import type { Socket } from "node:net";
 import { type Clock, finishesWithin } from "../../system/clock.js";
 import { codeOf } from "../../system/errors.js";
-import type { Outlet, OutletListener, Payload } from "./outlet.js";
+import type { Outlet, OutletListener } from "./outlet.js";
+import type { Payload } from "./payload.js";
 
 const LINGER_MS = 1000;
-const LINE_END = Buffer.from("\r\n");
 const LAST_CHUNK = "0\r\n\r\n";
 
 /** A connection or a pipe. It is full as soon as the kernel takes less than a whole payload. */
@@ -38,13 +38,11 @@ export class SocketOutlet implements Outlet {
   }
 
   write(payload: Payload): void {
-    const { data } = payload;
-    if (this.#chunked)
-      payload.chunk ??= Buffer.concat([Buffer.from(`${data.length.toString(16)}\r\n`), data, LINE_END]);
-    this.#socket.write((this.#chunked && payload.chunk) || data, this.#written);
+    this.#socket.write(this.#chunked ? payload.chunk : payload.data, this.#written);
     this.full = this.#socket.writableLength > 0 || this.#socket.errored !== null;
-    if (this.full) this.#unsentBytes = data.length;
-    else this.sentBytes += data.length;
+    payload.held ||= this.full;
+    if (this.full) this.#unsentBytes = payload.data.length;
+    else this.sentBytes += payload.data.length;
   }
 
   readonly #written = (error?: Error | null) => {

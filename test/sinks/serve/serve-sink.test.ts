@@ -31,6 +31,15 @@ test("clients that join and stall at any moment get exactly the rest of the stre
   await fc.assert(property, { seed: 1, numRuns: 8 });
 });
 
+test("the piece that a stalled client holds is not reused for another", async () => {
+  const served = await serve({ listen: "unix://s" }, { size: 30_000 });
+  const [stalled, reader] = [await served.join({ reads: false }), await served.join()];
+  served.produce(100);
+  await reader.has(3_000_000);
+  stalled.socket.resume();
+  expect(await served.numbersOf(stalled)).toEqual(range(0, 100));
+});
+
 test("records are gathered for 10 ms, and no timer runs without clients or in a silence", async () => {
   const clock = fakeClock();
   const served = await serve({}, { clock });
