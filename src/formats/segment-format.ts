@@ -40,6 +40,8 @@ export interface SegmentFormat {
   refusal?(info: StreamInfo, header: SegmentFacts["header"]): string | undefined;
   /** Cuts fall on multiples of this many payload bytes. */
   cutBytes(info: StreamInfo, header: SegmentFacts["header"]): number;
+  /** The payload rate by which its readers count time, where `header` can give one that the stream lacks. */
+  bytesPerSecond?(info: StreamInfo, header: SegmentFacts["header"]): number | undefined;
   /** The format cannot say that data is missing inside a file, so a gap ends the segment. */
   cutsAtGaps: boolean;
   /** Written when the segment opens and again when it is sealed. Its length does not depend on `payloadBytes`. */

@@ -1,17 +1,19 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
 import { basename, join } from "node:path";
 import { promisify } from "node:util";
 import { execa } from "execa";
 import { describe, expect, test } from "vitest";
 import { endOf, gapBetween } from "../../src/formats/payload-layout.js";
+import { parseInstant } from "../../src/formats/time.js";
 import { openDataFile } from "../../src/sources/file/data-file.js";
 import { numberedStream, sendNumbered } from "../support/datagrams.js";
 import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
 import { needLinux, needProgram, needSample } from "../support/needs.js";
 import { pattern, payloadOf, sigmfChecker } from "../support/segments.js";
-import { launch, start, takeup, until, writeRecipe } from "../support/takeup.js";
+import { launch, start, takeup, takeupJson, until, writeRecipe } from "../support/takeup.js";
 
 const open = (path) => openDataFile(path, { warn: (warning) => expect.fail(warning) });
 const dataPaths = (dir) => segmentPaths(dir).filter((path) => !path.endsWith(".sigmf-meta"));
@@ -215,6 +217,39 @@ test.for(["127.0.0.1", "::1"])(
     expect((await tcpdump(path, "-vv")).join()).not.toMatch(/bad|truncated/);
   },
 );
+
+test("after a gap of unknown size, headers that alone know the rate give the true time", async () => {
+  const sinks = {
+    dada: { header: { NBIT: 8, TSAMP: 1e6 } },
+    filterbank: { header: { nbits: 8, nchans: 1, tsamp: 1 } },
+  };
+  const recipe = {
+    sources: { in: { type: "tcp", listen: "tcp://127.0.0.1:0" } },
+    sinks: Object.fromEntries(
+      Object.entries(sinks).map(([format, sink]) => [
+        format,
+        { type: "file", from: "in", dir: format, format, ...sink },
+      ]),
+    ),
+  };
+  const run = await start(recipe);
+  for (const _ of ["before", "after"]) {
+    await once(
+      connect(await run.port("in"), "127.0.0.1")
+        .end(pattern(10_000))
+        .resume(),
+      "close",
+    );
+  }
+  await until(async () => (await run.status()).sinks.every((sink) => sink.written.bytes === 20_000));
+  await run.stop();
+  for (const format of Object.keys(sinks)) {
+    const dir = join(run.dir, format);
+    const { segments } = await takeupJson(["ls", dir]);
+    const file = await open(join(dir, segments[1].path));
+    expect(Math.abs(Number(file.start - parseInstant(segments[1].start))), format).toBeLessThan(2000);
+  }
+});
 
 describe("after a kill in mid-segment", () => {
   const SIZE = 1000;

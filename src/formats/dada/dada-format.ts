@@ -78,6 +78,8 @@ export const dadaFormat: SegmentFormat = {
   cutBytes: (info, header) =>
     commonMultiple(info.cutBytes ?? 1, sampleInfo(layered(info, header).fields).cutBytes ?? 1),
 
+  bytesPerSecond: (info, header) => sampleInfo(layered(info, header).fields).bytesPerSecond,
+
   header(facts) {
     checkWritable("dada", dadaFormat, facts);
     const { text, fields } = layered(facts.info, facts.header);

@@ -58,6 +58,8 @@ export const filterbankFormat: SegmentFormat = {
   cutBytes: (info, header) =>
     commonMultiple(info.cutBytes ?? 1, spectrumInfo(layered(info, header).fields).cutBytes || 1),
 
+  bytesPerSecond: (info, header) => spectrumInfo(layered(info, header).fields).bytesPerSecond,
+
   header(facts) {
     checkWritable("filterbank", filterbankFormat, facts);
     const { entries, fields, startIsStated } = layered(facts.info, facts.header);

@@ -84,7 +84,8 @@ export class Drafts {
     if (this.parts.settings.format === "raw") return undefined;
     const { resume } = this.journal;
     const stretches = [stretchAt(resume, batch, 0)];
-    return { info: batch.info, header: this.header, streamStart: streamStartAt(resume, batch), stretches };
+    const streamStart = streamStartAt(resume, batch, this.parts.settings.format, this.header);
+    return { info: batch.info, header: this.header, streamStart, stretches };
   }
 }
 

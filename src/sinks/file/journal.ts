@@ -1,5 +1,5 @@
 import type { Gap } from "../../formats/records.js";
-import type { Stretch } from "../../formats/segment-format.js";
+import type { FormatName, SegmentFacts, Stretch } from "../../formats/segment-format.js";
 import { segmentFormat } from "../../formats/segment-formats.js";
 import { formatInstant, instantOf } from "../../formats/time.js";
 import { addGap, type StoredGap } from "../../recording/gaps.js";
@@ -72,7 +72,8 @@ export class Journal {
       }
       isBroken = false;
       addition.batches.push(piece);
-      addition.resume = { ...addition.resume, streamStart: streamStartAt(addition.resume, piece), position: piece.end };
+      const streamStart = streamStartAt(addition.resume, piece, state.format, state.facts?.header);
+      addition.resume = { ...addition.resume, streamStart, position: piece.end };
       offset += piece.data.length;
       record += piece.records;
     }
@@ -98,9 +99,14 @@ export function stretchAt({ missingBytes }: Resume, batch: Batch, segmentByte: n
   return { segmentByte, streamByte: batch.start.bytes + missingBytes, time: timeAt(batch, 0) };
 }
 
-export function streamStartAt({ streamStart, missingBytes }: Resume, batch: Batch): string {
+export function streamStartAt(
+  { streamStart, missingBytes }: Resume,
+  batch: Batch,
+  format: FormatName,
+  header: SegmentFacts["header"] = { keys: {} },
+): string {
   if (streamStart !== undefined) return streamStart;
-  const { bytesPerSecond } = batch.info;
+  const bytesPerSecond = segmentFormat(format).bytesPerSecond?.(batch.info, header) ?? batch.info.bytesPerSecond;
   const nanos = bytesPerSecond ? Math.round(((batch.start.bytes + missingBytes) * 1e9) / bytesPerSecond) : 0;
   const start = instantOf(batch.secondsAt(0), batch.nanosAt(0)) - BigInt(nanos);
   return formatInstant(start > 0n ? start : 0n);
