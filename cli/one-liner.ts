@@ -2,9 +2,9 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { Document, isNode, LineCounter, parseDocument } from "yaml";
+import { quoted } from "../src/formats/format-error.js";
 import { type Problem, planFromText, RecipeError } from "../src/plan/load-plan.js";
 import type { Plan } from "../src/plan/plan.js";
-import { quoted } from "../src/recipe/problems.js";
 import { UsageError } from "../src/system/errors.js";
 
 export interface OneLinerOptions {

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { quoted } from "../../src/recipe/problems.js";
+import { quoted } from "../../src/formats/format-error.js";
 import { UsageError } from "../../src/system/errors.js";
 import { absoluteEndpoint, addOneLinerOptions, FRAMING_HELP, OneLiner, type OneLinerOptions } from "../one-liner.js";
 

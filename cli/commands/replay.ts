@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import { quoted } from "../../src/formats/format-error.js";
 import { printable } from "../../src/formats/printable.js";
 import { splitPort } from "../../src/recipe/addresses.js";
-import { quoted } from "../../src/recipe/problems.js";
 import { openRecording } from "../../src/recording/recording.js";
 import { openHeader } from "../../src/sources/file/data-file.js";
 import { listFiles } from "../../src/sources/file/list-files.js";
