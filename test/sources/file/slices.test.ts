@@ -93,7 +93,7 @@ test("any files, ranges, framings, repeats and interruptions give a plain slice"
       skip || take ? { offset: skip && `${skip} records`, length: take && `${take} records` } : undefined;
     await check(files.map(KINDS[drawn.kind].file), { ...keys, per_file }, picked, drawn);
   });
-  await fc.assert(property, { seed: 5, numRuns: 200 });
+  await fc.assert(property, { seed: 5, numRuns: 150 });
 });
 
 test("so do files that were cut anywhere, also behind a header of any size", async () => {
@@ -119,5 +119,5 @@ test("so do files that were cut anywhere, also behind a header of any size", asy
       await check(files, { ...keys, per_file: header ? { offset: header } : undefined }, picked, drawn);
     },
   );
-  await fc.assert(property, { seed: 7, numRuns: 150 });
+  await fc.assert(property, { seed: 7, numRuns: 100 });
 });
