@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { bundleValidate, VALIDATE } from "./bundle-validate.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const ASSET = /\.(html|css|js|yaml)$/;
@@ -23,7 +24,7 @@ const files = ["cli", "src"].flatMap((folder) =>
 );
 const { outputFiles } = await build({
   absWorkingDir: root,
-  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts")),
+  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts") && file !== VALIDATE),
   outbase: ".",
   outdir: "dist",
   format: "esm",
@@ -31,7 +32,7 @@ const { outputFiles } = await build({
   target: "node20.19",
   write: false,
 });
-for (const { path, contents } of outputFiles) install(path, contents);
+for (const { path, contents } of [...outputFiles, ...(await bundleValidate(root))]) install(path, contents);
 for (const file of files.filter((name) => ASSET.test(name))) {
   install(join(root, "dist", file), readFileSync(join(root, file)));
 }

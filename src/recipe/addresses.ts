@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { resolve } from "node:path";
-import { quoted, ValueError } from "./problems.js";
+import { quoted } from "../formats/format-error.js";
+import { ValueError } from "./problems.js";
 import type { Endpoint } from "./settings.js";
 
 const LOOPBACK = "127.0.0.1";

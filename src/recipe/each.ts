@@ -1,6 +1,7 @@
+import { quoted } from "../formats/format-error.js";
 import { humanCount } from "../formats/human.js";
 import { LIMITS } from "./limits.js";
-import { type Problems, quoted } from "./problems.js";
+import type { Problems } from "./problems.js";
 import type { MapNode, Node, ScalarNode } from "./tree.js";
 import { type Pass, VARIABLE_NAME } from "./variables.js";
 

@@ -1,7 +1,8 @@
 import { Composer, type CST, isAlias, isMap, isScalar, Lexer, type ParsedNode, Parser, type YAMLMap } from "yaml";
+import { quoted } from "../formats/format-error.js";
 import { humanCount } from "../formats/human.js";
 import { LIMITS } from "./limits.js";
-import { type Problems, quoted } from "./problems.js";
+import type { Problems } from "./problems.js";
 import { reportSyntaxErrors } from "./syntax-errors.js";
 import type { Entry, Node, Span } from "./tree.js";
 

@@ -18,7 +18,7 @@ export interface Problem {
   column: number;
   /** Characters on that line that the problem is about. */
   length: number;
-  /** The line itself. Absent for a problem with the file as a whole. */
+  /** The line itself. Absent for a problem with the file as a whole, or far into a very long line. */
   excerpt?: string;
 }
 
@@ -39,6 +39,7 @@ export class ValueError extends UsageError {
 }
 
 const EXCERPT_WIDTH = 160;
+const LONGEST_EXCERPT = 2000;
 
 /** `file:line:column: error: message`, then the line with the place marked, then the fix. */
 export function formatProblem({ file, line, column, length, severity, message, hint, excerpt }: Problem): string {
@@ -55,11 +56,6 @@ export function formatProblem({ file, line, column, length, severity, message, h
   if (hint) lines.push(`  fix: ${hint}`);
   // A recipe's text must not steer the terminal or start a line of its own.
   return lines.map(printable).join("\n");
-}
-
-/** A user's text inside a message. */
-export function quoted(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 77)}...` : text);
 }
 
 /** Refuses a file that has no lines to point at. */
@@ -118,13 +114,14 @@ export class Problems {
 
   /** A line that an alias or `each` repeats is reported once. */
   #add(severity: Problem["severity"], rule: string, at: Span, message: string, hint: string | undefined): boolean {
-    const id = `${rule} ${at.start} ${message.replace(/"(?:[^"\\]|\\.)*"|\d+/g, "")}`;
+    const id = `${rule} ${at.start} ${message.replace(/"[^"]*"|\d+/g, "")}`;
     if (this.#found.has(id)) return false;
     const line = this.lineOf(at.start);
     const start = this.#lineStarts?.[line - 1] ?? 0;
-    const excerpt = this.text.slice(start, (this.#lineStarts?.[line] ?? this.text.length + 1) - 1);
+    const whole = this.text.slice(start, (this.#lineStarts?.[line] ?? this.text.length + 1) - 1);
     const column = at.start - start + 1;
-    const length = Math.max(1, Math.min(at.end - at.start, excerpt.length - column + 1));
+    const length = Math.max(1, Math.min(at.end - at.start, whole.length - column + 1));
+    const excerpt = column < LONGEST_EXCERPT ? whole.slice(0, LONGEST_EXCERPT) : undefined;
     this.#found.set(id, { severity, rule, message, hint, file: this.file, line, column, length, excerpt });
     return true;
   }

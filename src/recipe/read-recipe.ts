@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { quoted } from "../formats/format-error.js";
 import { humanCount } from "../formats/human.js";
 import { completeSettings } from "./complete.js";
 import { Component, markUnsound } from "./component.js";
@@ -6,7 +7,7 @@ import { checkPasses, passesOf } from "./each.js";
 import { SHAPES } from "./generated/shapes.js";
 import { LIMITS } from "./limits.js";
 import { parseYaml } from "./parse-yaml.js";
-import { type Problems, quoted, ValueError } from "./problems.js";
+import { type Problems, ValueError } from "./problems.js";
 import { problemsFor } from "./recipe-text.js";
 import { resolveValue } from "./resolve.js";
 import type { SinkSettings, SourceSettings } from "./settings.js";

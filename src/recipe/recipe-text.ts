@@ -72,26 +72,36 @@ export function problemsFor(text: string, path: string): Problems {
       "remove it, and check that the file is a recipe",
     );
   }
-  for (const { 0: found, index } of problems.text.matchAll(/[\p{Zs}\u200B\u2060\uFEFF“”‘’„](?<! )/gu)) {
-    const before =
-      problems.text
-        .slice(Math.max(0, index - 500), index)
-        .split("\n")
-        .at(-1) ?? "";
-    // In comments and quoted text, any character is meant.
-    const outside = before.replace(/"[^"]*"|'[^']*'/g, "_");
-    if (/(^|\s)#|(^|[\s[{,])["']/.test(outside)) continue;
-    const at = { start: index, end: index + 1 };
-    if (/[“”‘’„]/.test(found)) {
-      if (/(^ *|: +|- +|[[{,] *)$/.test(outside))
-        problems.error("encoding", at, `${found} is a typographic quote`, 'write a plain " instead');
-    } else if (!/[^\S ]|[\u200B\u2060]/.test(outside) && !/\d$/.test(outside)) {
-      const kind = /\p{Zs}/u.test(found) ? "a non-breaking or other special space" : "an invisible character";
-      problems.error("encoding", at, `this is ${kind} (${codePoint(found)})`, "type the line again with plain spaces");
-    }
+  let start = 0;
+  for (const line of /\P{ASCII}/u.test(problems.text) ? problems.text.split("\n") : []) {
+    checkLookalikes(line, start, problems);
+    start += line.length + 1;
   }
   problems.throwIfFailed();
   return problems;
+}
+
+/** In comments and quoted text, any character is meant. */
+const QUOTED_OR_COMMENT = /(?<![^\s[{,:])(?:"(?:\\.|[^"\\])*"?|'[^']*'?|#.*)/g;
+/** Between a number and its unit, any space will do. */
+const SPECIAL_SPACE = /[\u200B\u2060\uFEFF]|(?<!\d)[^\P{Zs} ]/u;
+const TYPOGRAPHIC_QUOTE = /[“”‘’„](?<=(?:^|[:\-[{,]) *.)/;
+
+/** Finds what word processors and web pages put in the place of spaces and quotes. */
+function checkLookalikes(line: string, lineStart: number, problems: Problems): void {
+  const bare = line.replace(QUOTED_OR_COMMENT, (skipped) => "_".repeat(skipped.length));
+  const report = ({ index }: RegExpExecArray, message: string, hint: string) =>
+    problems.error("encoding", { start: lineStart + index, end: lineStart + index + 1 }, message, hint);
+  const [space, quote] = [SPECIAL_SPACE.exec(bare), TYPOGRAPHIC_QUOTE.exec(bare)];
+  if (quote) report(quote, `${quote[0]} is a typographic quote`, 'write a plain " instead');
+  if (space) {
+    const kind = /\p{Zs}/u.test(space[0]) ? "a non-breaking or other special space" : "an invisible character";
+    report(
+      space,
+      `this is ${kind} (${codePoint(space[0])})`,
+      "type a plain space, or put the value in quotes if it is meant",
+    );
+  }
 }
 
 function codePoint(character: string): string {

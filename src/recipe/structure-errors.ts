@@ -1,9 +1,10 @@
 // Turns Ajv's findings into located messages with a likely fix.
 import type { ErrorObject } from "ajv";
+import { quoted } from "../formats/format-error.js";
 import { SHAPES } from "./generated/shapes.js";
 import { recipe, sink, source } from "./generated/validators.js";
 import { keyHint, typeHint } from "./key-hints.js";
-import { type Problems, quoted } from "./problems.js";
+import type { Problems } from "./problems.js";
 import { formFor, own, type Shape, type Shapes, typeOf } from "./shape.js";
 import { closest, didYouMean, listed } from "./suggest.js";
 import { childOf, dataOf, type Node, type Span } from "./tree.js";
@@ -90,7 +91,7 @@ function explain(error: ErrorObject, place: Place, written: Shape, part: keyof S
       "bad-value",
       key,
       `${label} is empty`,
-      `${nested ? "indent its keys under it" : `write ${example(written)}`}, or remove it`,
+      `${nested ? "indent its keys under it" : `write ${example(written, label)}`}, or remove it`,
     );
   } else if (error.keyword !== "if") {
     const found = { scalar: "a single value", list: "a list", map: "a map" }[node.kind];
@@ -123,6 +124,7 @@ const EXAMPLES: Record<string, string> = {
   listen: "tcp://127.0.0.1:4953",
   connect: "tcp://HOST:PORT",
   port: "5004",
+  address: "127.0.0.1",
 };
 
 /** How a value of this shape is written. */

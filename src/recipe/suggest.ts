@@ -11,7 +11,7 @@ export function closest(word: string, candidates: Iterable<string>): string | un
   return best;
 }
 
-const plain = (word: string) => word.slice(0, 100).toLowerCase().replace(/[-_ ]/g, "");
+const plain = (word: string) => word.slice(0, 100).normalize("NFKC").toLowerCase().replace(/[-_ ]/g, "");
 
 /** Insertions, deletions, replacements and swaps of neighbours. */
 function distance(a: string, b: string): number {

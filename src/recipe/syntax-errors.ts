@@ -17,6 +17,11 @@ const CAUSES: Cause[] = [
     hint: () => "indent with spaces; YAML allows no tabs there",
   },
   {
+    line: /^(```\w*)/d,
+    message: "this line belongs to the Markdown around a recipe",
+    hint: () => "remove it",
+  },
+  {
     line: /^(<{7}|={7}|>{7})/d,
     message: "this is a marker of a merge conflict",
     hint: () => "finish the merge",

@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
+import { quoted } from "../formats/format-error.js";
 import { bytesPerSample } from "../formats/stream-info.js";
 import { parseEndpoint, parseFlow, parseHost, parseIp, parseNetwork, parseUdpUri } from "./addresses.js";
-import { quoted, ValueError } from "./problems.js";
+import { ValueError } from "./problems.js";
 import {
   booleanOf,
   parseAmount,
@@ -80,10 +81,14 @@ function parseScalar(text: string, { bare }: UnitContext): string | number | boo
   return (/[.e]/i.test(text) ? Number.isFinite(value) : Number.isSafeInteger(value)) ? value : text;
 }
 
+const LONGEST_PATH = 4096;
+
 function parsePath(text: string, { base }: UnitContext): string {
   if (/^(~|\$HOME)(\/|$)/.test(text)) {
     throw new ValueError(`no shell expands ${quoted(text)}`, `write ${text.replace(/^(~|\$HOME)/, "$${HOME}")}`);
   }
+  if (text.length > LONGEST_PATH)
+    throw new ValueError("the path is too long", `keep it within ${LONGEST_PATH} characters`);
   return resolve(base, parseWord(text));
 }
 

@@ -1,7 +1,9 @@
 // Text in, a value of the settings out. Each throws a `ValueError` that says what to write instead.
+
+import { quoted } from "../formats/format-error.js";
 import type { Amount } from "../formats/stream-info.js";
 import { formatInstant, parseInstant } from "../formats/time.js";
-import { quoted, ValueError } from "./problems.js";
+import { ValueError } from "./problems.js";
 import type { Moment, Pace } from "./settings.js";
 
 export { parseEndpoint } from "./addresses.js";

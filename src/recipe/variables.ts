@@ -1,6 +1,7 @@
+import { quoted } from "../formats/format-error.js";
 import { humanCount } from "../formats/human.js";
 import { LIMITS } from "./limits.js";
-import { type Problems, quoted } from "./problems.js";
+import type { Problems } from "./problems.js";
 import { own } from "./shape.js";
 import { closest } from "./suggest.js";
 import type { Entry, Node, ScalarNode } from "./tree.js";

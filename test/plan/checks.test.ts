@@ -13,6 +13,8 @@ describe("a key that would be ignored or cannot work", () => {
     [{ fd: 3 }, {}, /port has no effect with fd/],
     [{ join: false }, {}, /join has no effect on 0.0.0.0/],
     [{ interface: "eth0" }, {}, /interface has no effect/],
+    [{ address: "239.1.1.1", join: false, interface: "eth0" }, {}, /interface has no effect with join: false/],
+    [{}, { name: "{index}", zone: "Asia/Tokyo" }, /zone has no effect/],
     [{ senders: "::1" }, {}, /one is IPv4 and the other IPv6/],
     [{ senders: "239.1.1.1" }, {}, /is a group, not a sender/],
     [{ stop_after: "5 samples" }, {}, /stop_after is in samples/],

@@ -12,7 +12,7 @@ function imported(...args) {
 
 test("udpsrc's properties are carried over", () => {
   const { source, notes } = imported(
-    "gst-launch-1.0 -e udpsrc uri=udp://239.1.1.1:1 port=2 multicast-iface=eth0,eth1 multicast-source=+10.0.0.1 \\\n" +
+    "gst-launch-1.0 -e udpsrc uri=udp://239.1.1.1:1 port=2 multicast-source=+10.0.0.1 \\\n" +
       "auto-multicast=false loop=0 buffer-size=4194304 timeout=1500000000 skip-first-bytes=8 mtu = 9000 num-buffers=7 ! fdsink",
   );
   expect(notes).toEqual([]);
@@ -20,7 +20,6 @@ test("udpsrc's properties are carried over", () => {
     type: "udp",
     address: "239.1.1.1",
     port: 2,
-    interface: ["eth0", "eth1"],
     senders: ["10.0.0.1"],
     join: false,
     loop: false,
@@ -47,12 +46,13 @@ test.each([
 });
 
 test("a tee gives several sinks, and keyframes bring the framing", () => {
-  const { source, sinks } = imported(`udpsrc ! application/x-rtp, media=(string)video ! rtpmp2tdepay ! tee name=t
+  const { source, sinks } =
+    imported(`udpsrc address=239.1.1.1 multicast-iface=eth0,eth1 ! application/x-rtp, media=(string)video ! rtpmp2tdepay ! tee name=t
     t. ! queue ! multifilesink location=a/%03d.ts next-file=max-size aggregate-gops=true
     t.src_1 ! queue ! tcpserversink port=9 sync-method=burst-keyframe burst-format=time burst-value=2000000000
       recover-policy=keyframe units-soft-max=100 units-max=500 bytes-min=4096 timeout=5000000000
     t. ! udpsink host=239.1.1.2 port=8 ttl-mc=4`);
-  expect(source).toMatchObject({ rtp: true, framing: "mpegts" });
+  expect(source).toMatchObject({ interface: ["eth0", "eth1"], rtp: true, framing: "mpegts" });
   expect(sinks).toMatchObject([
     { type: "file", dir: "a", rotate: { at: "keyframe" } },
     {

@@ -47,6 +47,7 @@ const MISTAKES = [
   [`udp\n    ${PORT}`, "exec\n    command: a | b", "5:14", /\[sh, -c, "a \| b"\]/],
   [`udp\n    ${PORT}`, "tcp\n    connect: cam:554", "5:14", /write tcp:\/\/cam:554/],
   ["  tv:\n", "  - name: tv\n", "2:1", /no dash/],
+  ["version: 1", "```yaml", "1:1", /Markdown/],
   ["sinks:", "sink:", "6:1", /did you mean sinks\?/],
   ["version: 1", "version: 2", "1:10", /upgrade takeup/],
   ["version: 1", "defaults: { a: 1 }", "1:1", /starts with x-/],

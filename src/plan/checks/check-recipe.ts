@@ -1,5 +1,5 @@
+import { quoted } from "../../formats/format-error.js";
 import { ifSound } from "../../recipe/component.js";
-import { quoted } from "../../recipe/problems.js";
 import type { ReadRecipe } from "../../recipe/read-recipe.js";
 import { closest, listed } from "../../recipe/suggest.js";
 import { checkConflicts } from "./conflicts.js";

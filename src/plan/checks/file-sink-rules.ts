@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
+import { quoted } from "../../formats/format-error.js";
 import { parseNameTemplate } from "../../formats/name-template.js";
 import { segmentFormat } from "../../formats/segment-formats.js";
-import { quoted } from "../../recipe/problems.js";
 import { listed } from "../../recipe/suggest.js";
 import { messageOf } from "../../system/errors.js";
 import { initialInfo, inputBringsFacts } from "../stream-facts.js";
@@ -26,11 +26,15 @@ export const FILE_SINK_RULES: SinkRule<"file">[] = [
 
 function checkName(sink: FileSink): void {
   const { name } = sink.settings;
+  let timeless = false;
   try {
-    if (name !== undefined) parseNameTemplate(name);
+    if (name !== undefined && !parseNameTemplate(name).fields.has("time")) timeless = true;
   } catch (error) {
     const [, reason = messageOf(error), hint] = /^(.*?): (.*)$/s.exec(messageOf(error)) ?? [];
     sink.error("bad-value", "name", reason, hint);
+  }
+  if (timeless && sink.settings.zone !== "UTC" && !sink.settings.rotate.align) {
+    sink.refuse(["zone"], "without {time} in name or rotate.align", "remove it; a schedule has its own when.zone");
   }
   const [printf, digits] = /%0?(\d*)d/.exec(name ?? "") ?? [];
   if (printf && !name?.includes("{")) {

@@ -1,6 +1,7 @@
 // Rules about the other end, which sources and sinks share.
+
+import { quoted } from "../../formats/format-error.js";
 import type { Component } from "../../recipe/component.js";
-import { quoted } from "../../recipe/problems.js";
 import type { Endpoint } from "../../recipe/settings.js";
 
 /** `sun_path` holds 108 bytes on Linux, the last of them a zero. */

@@ -64,7 +64,12 @@ function checkUdpPlace(source: Source<"udp">): void {
 
 function checkMulticastKeys(source: Source<"udp">): void {
   const { address } = source.settings;
-  if (isMulticast(address)) return;
+  if (isMulticast(address)) {
+    // An IPv6 group of link scope needs an interface to be bound at all.
+    if (!source.settings.join && isIP(address) === 4)
+      source.refuse(["interface"], "with join: false", "remove one of the two");
+    return;
+  }
   const reason = source.has("fd") ? "with fd" : `on ${address}, which is not a multicast group`;
   source.refuse(["join", "loop"], reason, "remove it, or set address to a group such as 239.1.1.1");
   if (source.settings.interface.length > 0) {

@@ -1,5 +1,5 @@
+import { quoted } from "../../formats/format-error.js";
 import { UsageError } from "../../system/errors.js";
-import { quoted } from "../problems.js";
 import { booleanOf } from "../units.js";
 
 /** A block of a recipe, before it is written as YAML. Undefined values are left out. */

@@ -1,6 +1,7 @@
 // The syntax of gst-launch-1.0. The text is only read: no shell and no GStreamer ever sees it.
+
+import { quoted } from "../../formats/format-error.js";
 import { UsageError } from "../../system/errors.js";
-import { quoted } from "../problems.js";
 import { Element } from "./element.js";
 
 const WORD = /!|(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^\s!"'\\])+|["']/gs;

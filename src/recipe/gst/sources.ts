@@ -42,13 +42,15 @@ function udpsrc(element: Element, upstream: Upstream): Block {
   const group = fd === undefined && isMulticast(place.address);
   // GStreamer does not use these for unicast either.
   if (!group) element.ignore("multicast-iface", "multicast-source", "auto-multicast", "loop");
+  const join = element.flag("auto-multicast");
+  if (join === false) element.ignore("multicast-iface");
   const [buffer, timeout, count] = ["buffer-size", "timeout", "num-buffers"].map((key) => element.positive(key));
   return {
     type: "udp",
     ...(fd === undefined ? { address: place.address, port: place.port, reuse: element.flag("reuse") } : { fd }),
     interface: element.text("multicast-iface")?.split(/, */),
     senders: sendersOf(element),
-    join: element.flag("auto-multicast"),
+    join,
     loop: element.flag("loop"),
     socket_buffer: buffer && sizeText(buffer),
     mtu: element.positive("mtu"),
