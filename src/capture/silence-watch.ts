@@ -13,7 +13,8 @@ export interface SilenceListener {
 
 /** Notices when a source falls silent. A commit costs it no timer: one timer looks now and then. */
 export class SilenceWatch {
-  idle = false;
+  private idle = false;
+  private begun = false;
   private lastDataMs: number;
   private records: number;
   private cancelCheck = () => {};
@@ -27,13 +28,19 @@ export class SilenceWatch {
     this.lastDataMs = clock.monotonic();
     this.records = ring.writer.appended.records;
     ring.onPublish = () => this.onCommit();
+  }
+
+  /** The source is ready, so silence counts from now. */
+  begin(): void {
+    this.begun = true;
+    this.lastDataMs = this.clock.monotonic();
     this.check();
   }
 
   check(): void {
     this.cancelCheck();
     const timeoutMs = this.listener.timeoutMs();
-    if (timeoutMs === undefined || this.idle) return;
+    if (timeoutMs === undefined || this.idle || !this.begun) return;
     // A source that is waiting for its sinks is not silent.
     if (!this.ring.hasRoom) this.lastDataMs = this.clock.monotonic();
     const leftMs = this.lastDataMs + timeoutMs - this.clock.monotonic();

@@ -222,6 +222,7 @@ export class SourceRunner {
       scratch: (bytes) => ring.scratch(bytes),
       ready: (address) => {
         Object.assign(facts, { state: "running", error: undefined, address });
+        this.silence?.begin();
         this.announce(undefined);
       },
       listen: (server) => acceptOn(server, this.plan.settings, socket, services),

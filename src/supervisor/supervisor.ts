@@ -1,4 +1,4 @@
-import type { Failure } from "../capture/protocol.js";
+import { componentKey, type Failure } from "../capture/protocol.js";
 import type { RunStatus } from "../observe/status.js";
 import type { Action, Plan } from "../plan/plan.js";
 import type { Shard } from "../plan/shard.js";
@@ -182,11 +182,12 @@ export class Supervisor {
 
   private announceReady(failures: Failure[]): void {
     const { sources, sinks } = this.status();
-    const works = (source: { name: string; state: string }) =>
-      source.state !== "failed" && sinks.some(({ from, state }) => from === source.name && state !== "failed");
+    const failed = failures.map(({ component }) => component);
+    const works = (source: { name: string }) =>
+      !failed.includes(componentKey("source", source.name)) &&
+      sinks.some(({ from, name }) => from === source.name && !failed.includes(componentKey("sink", name)));
     if (sources.length > 0 && !sources.some(works)) return;
     const bound = [...sinks, ...sources].flatMap(({ name, address }) => (address ? [[name, address] as const] : []));
-    const failed = failures.map(({ component }) => component);
     const where = bound.length > 0 && bound.length <= 6 ? `: ${bound.map((pair) => pair.join(" on ")).join(", ")}` : "";
     const message = `ready${failed.length > 0 ? `, without ${failed.join(", ")}` : ""}${where}`;
     this.setup.report(failed.length > 0 ? "warn" : "info", "ready", {
