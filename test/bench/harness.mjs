@@ -133,8 +133,9 @@ export function row(work, unit, results, target = {}) {
   const score = others.length > 0 ? ours / best : ours;
   const met =
     score >= (target.atLeast ?? Number.NEGATIVE_INFINITY) && score <= (target.atMost ?? Number.POSITIVE_INFINITY);
-  const bound =
-    target.atLeast === undefined ? target.atMost && `at most ${figure(target.atMost)}` : `at least ${target.atLeast}`;
+  const bound = Object.entries(target).map(
+    ([kind, value]) => `${kind === "atMost" ? "at most" : "at least"} ${figure(value)}`,
+  )[0];
   const parts = Object.entries(results).map(([name, values]) => `${name} ${withSpread(values)}`);
   if (others.length > 0) parts.push(`ratio ${figure(score)}`);
   if (bound) parts.push(`target ${bound}: ${met ? "met" : "MISSED"}`);
