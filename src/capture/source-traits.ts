@@ -43,7 +43,9 @@ export function inputFingerprint(settings: SourceSettings): string {
 
 /** A source that has ended runs again only if this changes. */
 export function workFingerprint(settings: SourceSettings): string {
-  return fingerprint(settings, (key) => key === "stop_after" || !["process", ...liveFields(settings)].includes(key));
+  // The limit cuts a read that the checkpoint covers whole, so stored input could not go on from there exactly.
+  const revives = (key: string) => key === "stop_after" && !traitsOf(settings).paced;
+  return fingerprint(settings, (key) => revives(key) || !["process", ...liveFields(settings)].includes(key));
 }
 
 /** Files do not mind when data comes; a relay minds most. */
