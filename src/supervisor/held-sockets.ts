@@ -55,6 +55,9 @@ export class HeldSockets {
   /** Finds or opens a socket for each component that needs one, by `componentKey`. It closes none. */
   async assign(sources: SourcePlan[]): Promise<Map<string, HeldSocket>> {
     const wants = await Promise.all(sources.flatMap((source) => this.wantsOf(source)));
+    // Probing a socket of our own would show up there as a client.
+    const held = new Set([...this.sockets].map(({ path }) => path));
+    await Promise.all(wants.map(({ path }) => path && !held.has(path) && removeDeadSocket(path)));
     const free = new Set(this.sockets);
     this.claimed = new Map();
     for (const ownOnly of [true, false]) {
@@ -165,7 +168,6 @@ async function listenerWant(component: string, endpoint: Endpoint): Promise<Want
   const request = { type: SOCK_STREAM, text: addressText(endpoint), reuse: true };
   if (endpoint.scheme === "unix") {
     const { path } = endpoint;
-    await removeDeadSocket(path);
     const open = () => openBound({ ...request, address: encodeUnixAddress(path), replaces: [] });
     return { ...common, place: path, port: undefined, path, open };
   }
