@@ -72,7 +72,7 @@ test("a missing program fails the run, with its name", async () => {
 
 test("a silent TCP peer is noticed, reported and reconnected, with a gap", async () => {
   const server = await tcpServer();
-  const run = launch(toFiles({ type: "tcp", connect: server.url, idle_timeout: "1s" }));
+  const run = launch(toFiles({ type: "tcp", connect: server.url, idle_timeout: "2s" }));
   const silent = await server.connection(0);
   silent.socket.write("before ");
   await Promise.all([run.event("source.idle"), silent.closed]);

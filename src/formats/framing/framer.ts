@@ -12,6 +12,8 @@ export interface Framer extends Resumable {
    * again with more bytes after it, or at the `end` becomes a partial record.
    */
   frame(data: Buffer, from: number, to: number, ending: Ending): number;
+  /** True if a datagram is surely whole records, so that what is left over before it can be no part of them. */
+  standsAlone?(data: Buffer, from: number, to: number): boolean;
   /** The stream broke here, after `frame` saw its `end`. `lost` datagrams are already reported, if that is known. */
   interrupt?(lost: number | null): void;
 }

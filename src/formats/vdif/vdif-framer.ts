@@ -35,7 +35,7 @@ export class VdifFramer implements Framer {
     let at = from;
     while (at + SHORT_HEADER_BYTES <= to) {
       const length = frameBytes(data, at);
-      const isDatagram = ending === "datagram" && length === to - from && at === from;
+      const isDatagram = ending === "datagram" && at === from && this.standsAlone(data, from, to);
       if (state.shape === 0 && !isPossible(data, at)) {
         const limits = `its header and ${humanBytes(MAX_RECORD_BYTES)}`;
         throw new FramingError(at, `a VDIF header gives a frame length of ${length} bytes, not between ${limits}`);
@@ -54,6 +54,10 @@ export class VdifFramer implements Framer {
       at = end;
     }
     return at;
+  }
+
+  standsAlone(data: Buffer, from: number, to: number): boolean {
+    return to - from >= SHORT_HEADER_BYTES && frameBytes(data, from) === to - from;
   }
 
   interrupt(lost: number | null): void {

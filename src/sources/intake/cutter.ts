@@ -30,6 +30,10 @@ export class Cutter extends FieldState {
 
   take(data: Buffer, from: number, to: number): void {
     const { carry, framer } = this;
+    if (carry.length > 0 && this.input === "datagrams" && framer?.standsAlone?.(data, from, to)) {
+      this.interrupt(0);
+      this.output.beginAgain();
+    }
     if (!framer) {
       this.output.emit(data, from, to, 1, 0);
     } else if (carry.length === 0) {

@@ -31,6 +31,11 @@ export class IntakeOutput implements FrameOutput, Resumable {
     this.seconds = seconds;
     this.nanos = nanos;
     this.addresses = addresses;
+    this.beginAgain();
+  }
+
+  /** The next run is no part of the datagram before it, though it shares its time. */
+  beginAgain(): void {
     this.state.flags &= Flag.mark;
   }
 
@@ -64,7 +69,7 @@ export class IntakeOutput implements FrameOutput, Resumable {
   gap(gap: Gap): void {
     const { state } = this;
     const start = state.seconds > 0 ? formatInstant(instantOf(state.seconds, state.nanos)) : null;
-    state.flags &= Flag.mark;
+    this.beginAgain();
     this.writer.gap({ ...gap, start, end: formatInstant(instantOf(this.seconds, this.nanos)) });
   }
 

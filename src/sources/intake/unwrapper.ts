@@ -20,7 +20,7 @@ export class Unwrapper extends FieldState {
     promised: 0,
     /** When the first datagram after that report came. */
     reportedSecond: 0,
-    /** Of the latest datagram in order: the size of those that are filled in. */
+    /** Of the latest datagram that was kept: the size of those that are filled in. */
     payloadBytes: 0,
     jumped: 0,
   };
@@ -61,7 +61,7 @@ export class Unwrapper extends FieldState {
       if (state.reported > 0) this.ageReported(seconds);
       const verdict = this.tracker.take(rtp ? rtpSender(data) : 0, number, state.reported);
       if (verdict !== "next" && !this.keeps(verdict)) return;
-      if (this.tracker.missing > 0) this.account(this.tracker.missing, to - from, addresses);
+      if (this.tracker.missing > 0) this.account(this.tracker.missing, to - from);
       state.jumped = verdict === "jump" || verdict === "new-sender" ? 1 : 0;
       state.payloadBytes = to - from;
     }
@@ -82,7 +82,7 @@ export class Unwrapper extends FieldState {
 
   /** The input ends, and what comes next has a numbering of its own. */
   flush(): void {
-    this.writeZeros(this.state.promised, undefined);
+    this.writeZeros(this.state.promised);
     Object.assign(this.state, { reported: 0, promised: 0, payloadBytes: 0, jumped: 0 });
     this.tracker.forget();
   }
@@ -104,13 +104,13 @@ export class Unwrapper extends FieldState {
     return true;
   }
 
-  private account(missing: number, nextBytes: number, addresses: Uint8Array | undefined): void {
+  private account(missing: number, nextBytes: number): void {
     const { state, output } = this;
     const known = Math.min(missing, state.reported);
     const promised = Math.min(missing, state.promised);
     state.reported -= known;
     state.promised -= promised;
-    this.writeZeros(promised, addresses);
+    this.writeZeros(promised);
     const records = missing - known;
     if (records === 0) return;
 
@@ -119,7 +119,7 @@ export class Unwrapper extends FieldState {
     const gap = { reason: "sequence", records, bytes: sized ? records * state.payloadBytes : null };
     if (!filled) this.cutter.interrupt(records);
     output.gap({ ...gap, start: null, end: null, ...(filled && { filled }) });
-    if (filled) this.writeZeros(records, addresses);
+    if (filled) this.writeZeros(records);
   }
 
   /** Zeros come all at once, so more than half a buffer of them would overrun the sinks. */
@@ -128,14 +128,13 @@ export class Unwrapper extends FieldState {
     return count <= this.fill && bytes > 0 && bytes <= this.context.settings.buffer / 2;
   }
 
-  private writeZeros(count: number, addresses: Uint8Array | undefined): void {
+  private writeZeros(count: number): void {
     if (count === 0) return;
-    const { output } = this;
     const { payloadBytes } = this.state;
     if (this.zeros.length !== payloadBytes) this.zeros = Buffer.alloc(payloadBytes);
     for (let written = 0; written < count; written++) {
       this.cutter.take(this.zeros, 0, payloadBytes);
-      output.begin(output.seconds, output.nanos, addresses);
+      this.output.beginAgain();
     }
     this.context.count("filled", count);
   }

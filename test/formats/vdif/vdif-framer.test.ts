@@ -93,6 +93,15 @@ test("frames that the kernel or the sequence numbers account for are not counted
   ]);
 });
 
+test("a stray datagram that looks like the start of a long frame swallows no others", async () => {
+  const stray = vdifFrame({ bytes: 80_000 }).subarray(0, 50);
+  const run = (await openIntake({ type: "udp", framing: "vdif" })).feed([stray, ...numbered([0, 1])]);
+  expect([run.lengths(), run.runs().map(({ flags }) => flags)]).toEqual([
+    [50, 96, 96],
+    [0, 0, 0],
+  ]);
+});
+
 test.each([
   [Buffer.alloc(64), 0],
   [Buffer.from("This is a text, and no VDIF."), 60_883_720],
