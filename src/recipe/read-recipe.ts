@@ -11,7 +11,7 @@ import { type Problems, ValueError } from "./problems.js";
 import { problemsFor } from "./recipe-text.js";
 import { resolveValue } from "./resolve.js";
 import type { SinkSettings, SourceSettings } from "./settings.js";
-import { formFor, own } from "./shape.js";
+import { formFor, own, type Shape } from "./shape.js";
 import { checkStructure } from "./structure-errors.js";
 import { childOf, type Entry, type MapNode, type Node } from "./tree.js";
 import { parseName } from "./unit-table.js";
@@ -32,7 +32,7 @@ export interface ReadRecipe {
   path: string;
   sources: Map<string, Component<SourceSettings>>;
   sinks: Map<string, Component<SinkSettings>>;
-  /** False if a source or sink may be missing from the maps because of an error. */
+  /** False if a source or sink may be missing from the maps because of an error or an unset variable. */
   complete: boolean;
   problems: Problems;
 }
@@ -57,7 +57,7 @@ export function readRecipe(text: string, path: string, options: ReadOptions = {}
   for (const block of each?.kind === "list" ? each.items : []) {
     const loop = childOf(block, "for");
     const passes = loop && passesOf(filler.fill(loop), problems);
-    complete &&= passes !== undefined;
+    complete &&= passes?.every((pass) => ![...pass.values()].some(({ unknown }) => unknown)) ?? false;
     allPasses += passes?.length ?? 0;
     checkPasses(allPasses, LIMITS.allPasses, loop ?? block, problems);
     for (const pass of passes ?? []) collect(block, pass);
@@ -66,6 +66,8 @@ export function readRecipe(text: string, path: string, options: ReadOptions = {}
     const at = root.entries.get("sources")?.key ?? root;
     problems.fatal("missing-key", at, "the recipe has no sources", "add one under sources; takeup init shows how");
   }
+
+  complete &&= ![...entries.source.values()].some(({ key }) => key.unknown);
 
   const location = resolve(options.location ?? path);
   const base = dirname(location);
@@ -104,7 +106,7 @@ function collectEntries(kind: Kind, block: Node, found: Map<string, Entry>, fill
     const key = filler.fillScalar(entry.key, pass);
     const value = filler.fill(entry.value, pass);
     const first = found.get(key.text)?.key;
-    if (!first) found.set(key.text, { key, value });
+    if (!first || key.unknown) found.set(key.text, { key, value });
     else if (first.start === key.start) {
       const hint = `put a variable that differs in the name, such as ${entry.key.text}-\${${pass?.keys().next().value}}`;
       problems.error("duplicate-key", key, `several passes make a ${kind} named ${quoted(key.text)}`, hint);
@@ -145,6 +147,6 @@ function readComponent<Settings>(kind: Kind, { key, value: node }: Entry, base: 
   return component;
 }
 
-function hasStranger(shape: ReturnType<typeof formFor>, node: Node): boolean {
+function hasStranger(shape: Shape, node: Node): boolean {
   return shape.kind === "map" && node.kind === "map" && [...node.entries.keys()].some((key) => !own(shape.keys, key));
 }

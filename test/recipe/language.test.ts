@@ -191,6 +191,12 @@ describe("each", () => {
     expect(made({ n: "0..199", port: "5000..5199" })).toHaveLength(200);
   });
 
+  test.each(["${TAKEUP_RANGE}", "1..${TAKEUP_LAST}"])("validate does not guess what %s stands for", async (n) => {
+    const recipe = { ...block({ n, port: "1..3" }), sinks: { first: { type: "stdout", from: "s1" } } };
+    const problems = await validateRecipe(saved(JSON.stringify(recipe)));
+    expect(problems.filter(({ severity }) => severity === "error")).toEqual([]);
+  });
+
   test("takes a list of maps", () => {
     expect(
       made([

@@ -50,7 +50,7 @@ function linkSinks({ sources, sinks, complete }: ReadRecipe): Map<Sink, Source> 
   if (!complete || links.size < sinks.size) return links;
   const fed = new Set(links.values());
   for (const source of sources.values()) {
-    if (fed.has(source) || source.key.unknown) continue;
+    if (fed.has(source)) continue;
     source.error(
       "no-sink",
       "",

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { quoted } from "../../formats/format-error.js";
-import { parseNameTemplate } from "../../formats/name-template.js";
+import { type NameTemplate, parseNameTemplate } from "../../formats/name-template.js";
 import { segmentFormat } from "../../formats/segment-formats.js";
 import { listed } from "../../recipe/suggest.js";
 import { messageOf } from "../../system/errors.js";
@@ -26,20 +26,24 @@ export const FILE_SINK_RULES: SinkRule<"file">[] = [
 
 function checkName(sink: FileSink): void {
   const { name } = sink.settings;
-  let timeless = false;
+  const template = name === undefined ? undefined : templateOf(sink, name);
+  if (name === undefined || !template) return;
+  const [printf, digits] = (template.fields.size === 0 && /%0?(\d*)d/.exec(name)) || [];
+  if (printf) {
+    const hint = name.includes("%Y") ? `write {time:${name}}` : `write {index:${digits || 1}}`;
+    sink.error("bad-value", "name", `${printf} is not filled in outside braces`, hint);
+  } else if (!template.fields.has("time") && sink.settings.zone !== "UTC" && !sink.settings.rotate.align) {
+    sink.refuse(["zone"], "without {time} in name or rotate.align", "remove it; a schedule has its own when.zone");
+  }
+}
+
+function templateOf(sink: FileSink, name: string): NameTemplate | undefined {
   try {
-    if (name !== undefined && !parseNameTemplate(name).fields.has("time")) timeless = true;
+    return parseNameTemplate(name);
   } catch (error) {
     const [, reason = messageOf(error), hint] = /^(.*?): (.*)$/s.exec(messageOf(error)) ?? [];
     sink.error("bad-value", "name", reason, hint);
-  }
-  if (timeless && sink.settings.zone !== "UTC" && !sink.settings.rotate.align) {
-    sink.refuse(["zone"], "without {time} in name or rotate.align", "remove it; a schedule has its own when.zone");
-  }
-  const [printf, digits] = /%0?(\d*)d/.exec(name ?? "") ?? [];
-  if (printf && !name?.includes("{")) {
-    const hint = name?.includes("%Y") ? `write {time:${name}}` : `write {index:${digits || 1}}`;
-    sink.error("bad-value", "name", `${printf} is not filled in outside braces`, hint);
+    return undefined;
   }
 }
 
