@@ -104,12 +104,6 @@ test("beside a client that never reads and one that resets, a reader and the fil
     if (number === 2) rude.resetAndDestroy();
     resident.push(residentMiB());
   }
-  console.log(
-    resident
-      .filter((_, i) => i % 8 === 0)
-      .map(Math.round)
-      .join(" "),
-  );
 
   // Garbage comes and goes by tens of MiB; a client's queue would add all 96 MiB of the second half.
   expect(Math.max(...resident.slice(96)) - Math.max(...resident.slice(0, 96))).toBeLessThan(48);
@@ -126,16 +120,19 @@ test("beside a client that never reads and one that resets, a reader and the fil
 });
 
 test("reloads keep a client, and it misses nothing", async () => {
-  const run = await start({ sources: { in: udp }, sinks: { live } });
-  const client = collect(await dial(run));
+  const local = { ...live, listen: "unix://live.sock" };
+  const run = await start({ sources: { in: udp }, sinks: { live: local } });
+  const client = collect(connect(join(run.dir, "live.sock")));
+  await run.event("client.added");
   const sender = sendNumbered(await run.port("in"), { rate: 500, count: 20_000 });
   await client.has(1);
-  const changed = { ...live, start: "burst", burst: { min: "1s" }, slow: { max: "50MB" }, max_clients: 5 };
+  const changed = { ...local, start: "burst", burst: { min: "1s" }, slow: { max: "50MB" }, max_clients: 5 };
   await run.edit({ sources: { in: udp }, sinks: { live: changed } });
   await run.edit({ sources: { in: { ...udp, mtu: 9000 } }, sinks: { live: { ...changed, length_prefix: "u32be" } } });
   const sent = await sender.stop();
   await run.stop();
   expect(numbersIn(await client.ended)).toEqual(range(0, sent));
+  expect(run.all("client.added")).toHaveLength(1);
 });
 
 test("the listener is still there while a killed capture process is replaced", async (context) => {
