@@ -120,7 +120,8 @@ export class SinkRunner {
     try {
       const work = this.work(announce);
       await Promise.race([work, whenAborted(signal)]);
-      if (!(await finishesWithin(this.services.clock, HUNG_MS, work))) throw new Error("it hangs and was left behind");
+      if (!(await finishesWithin(this.services.clock, HUNG_MS + this.graceMs, work)))
+        throw new Error("it hangs and was left behind");
       if (this.sink?.satisfied?.()) this.cursor.writeOff("unwanted", true);
       else if (signal.reason !== "handover") this.cursor.writeOff("stopped");
       this.state = "ended";
@@ -169,6 +170,11 @@ export class SinkRunner {
     }
   }
 
+  /** The time that its command is allowed for shutting down. */
+  private get graceMs(): number {
+    return "stop_grace" in this.plan.settings ? this.plan.settings.stop_grace : 0;
+  }
+
   private applyWishes(): void {
     if (!this.owner || this.over) return;
     const { end, paused } = this.wishes;
@@ -178,8 +184,7 @@ export class SinkRunner {
   }
 
   private async abandonIfStalled(): Promise<void> {
-    const { settings } = this.plan;
-    const patienceMs = STALL_MS + ("stop_grace" in settings ? settings.stop_grace : 0);
+    const patienceMs = STALL_MS + this.graceMs;
     await this.unblocked;
     for (let last = this.cursor.committed; ; last = this.cursor.committed) {
       if (await finishesWithin(this.services.clock, patienceMs, this.closed)) return;

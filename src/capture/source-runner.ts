@@ -240,5 +240,5 @@ export class SourceRunner {
 /** What the recipe says about a live stream, in a form that also clears what it no longer says. */
 function factsOf({ settings }: SourcePlan) {
   const cleared = { samples: undefined, sampleBytes: undefined, cutBytes: undefined, bytesPerSecond: undefined };
-  return { ...cleared, ...initialInfo(settings) };
+  return { ...cleared, extension: undefined, ...initialInfo(settings) };
 }

@@ -75,8 +75,7 @@ export class HeldSockets {
     const claimed = new Set(this.claimed.values());
     for (const old of this.sockets) {
       const succeeded = [...claimed].some(({ type, port }) => type === old.type && port === old.port);
-      // A socket on a port that the kernel chose would lose the port if a rollback let data in again.
-      if (claimed.has(old) || !succeeded || old.type !== SOCK_DGRAM || old.places[0] !== old.places[1]) continue;
+      if (claimed.has(old) || !succeeded || old.type !== SOCK_DGRAM) continue;
       shutIn(old.fd);
       old.shut = true;
     }

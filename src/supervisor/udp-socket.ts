@@ -1,3 +1,4 @@
+import { closeSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import type { UdpSourceSettings } from "../recipe/settings.js";
 import { GENEROUS_BUFFER_BYTES, membershipsOf, warnOfSmallBuffer } from "../sources/udp/socket-settings.js";
@@ -13,14 +14,26 @@ import {
   setGro,
   setReceiveBuffer,
 } from "../system/linux/receiving-socket.js";
-import { isInternetSocket, SO_REUSEADDR, SOCK_DGRAM, setOption } from "../system/linux/socket.js";
+import { boundAddress, isInternetSocket, SO_REUSEADDR, SOCK_DGRAM, setOption } from "../system/linux/socket.js";
 import { encodeAddress } from "../system/linux/socket-address.js";
 import { hostAndPort } from "../system/listen.js";
 import type { Report } from "../system/report.js";
 
 export function openUdpSocket(settings: UdpSourceSettings, replaces: number[]): number {
-  const { address, port = 0, fd, reuse } = settings;
+  const { port = 0, fd } = settings;
   if (fd !== undefined) return inherit(fd);
+  const socket = bindUdp(settings, replaces);
+  if (port !== 0) return socket;
+  // A socket loses a port that the kernel chose when it is disconnected, as `letIn` does. One that asked for it keeps it.
+  try {
+    return bindUdp({ ...settings, port: boundAddress(socket).port }, [socket]);
+  } finally {
+    closeSync(socket);
+  }
+}
+
+function bindUdp(settings: UdpSourceSettings, replaces: number[]): number {
+  const { address, port = 0, reuse } = settings;
   return openBound({
     type: SOCK_DGRAM,
     address: encodeAddress(bindHost(settings), port),
