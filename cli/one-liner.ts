@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { Document, isNode, LineCounter, parseDocument } from "yaml";
 import { quoted } from "../src/formats/format-error.js";
-import { type Problem, planFromText, RecipeError } from "../src/plan/load-plan.js";
-import type { Plan } from "../src/plan/plan.js";
+import { printable } from "../src/formats/printable.js";
+import { type LoadedPlan, type Problem, planFromText, RecipeError } from "../src/plan/load-plan.js";
 import { UsageError } from "../src/system/errors.js";
 
 export interface OneLinerOptions {
@@ -24,6 +24,14 @@ export function absoluteEndpoint(uri: string): string {
 }
 
 export const FRAMING_HELP = "what a record is: lines, mpegts, vdif, fixed:SIZE or length_prefix:u16be|u32be|u32le";
+
+export const SAMPLES_HELP = "the data's samples, with SigMF's type names, such as cf32_le:2.4e6";
+
+/** A warning from before the run, in the form of the run's log. */
+export function warn(message: string, log: OneLinerOptions["log"]): void {
+  const event = { time: new Date().toISOString(), level: "warn", event: "recipe.warning", message };
+  process.stderr.write(`${log === "json" ? JSON.stringify(event) : `takeup: warning: ${printable(message)}`}\n`);
+}
 
 type Scalar = string | number | boolean;
 
@@ -53,18 +61,26 @@ export class OneLiner {
     this.source(kind ? `framing.${kind.replace("-", "_")}` : "framing", value ?? text, "--framing");
   }
 
-  plan(): Plan {
+  samples(text: string | undefined): void {
+    const [type, rate, channels, ...rest] = text?.split(":") ?? [];
+    if (rest.length > 0) throw new UsageError("--samples takes TYPE[:RATE[:CHANNELS]], such as ri16_le:48000:2");
+    for (const [key, value] of Object.entries({ type, rate, channels }))
+      this.source(`samples.${key}`, value, "--samples");
+  }
+
+  plan(): LoadedPlan {
     const text = this.text();
     try {
-      return planFromText(text, this.path).plan;
+      return planFromText(text, this.path);
     } catch (error) {
       if (!(error instanceof RecipeError)) throw error;
-      throw new UsageError(error.problems.flatMap((problem) => this.explain(problem, text)).join("\ntakeup: "));
+      const errors = error.problems.filter(({ severity }) => severity === "error");
+      throw new UsageError(errors.map((problem) => this.explain(problem)).join("\ntakeup: "));
     }
   }
 
   async run({ log, printRecipe }: OneLinerOptions): Promise<void> {
-    this.plan();
+    for (const warning of this.plan().warnings) if (this.flagOf(warning)) warn(this.explain(warning), log);
     if (printRecipe) {
       process.stdout.write(this.text());
       return;
@@ -84,13 +100,16 @@ export class OneLiner {
 
   private set(path: string[], value: Scalar | undefined, flag: string | undefined): void {
     if (value === undefined) return;
-    // A recipe would take `${NAME}` for a variable.
-    this.document.setIn(path, typeof value === "string" ? value.replaceAll("${", () => "$${") : value);
+    this.document.setIn(path, typeof value === "string" ? asWritten(value) : value);
     if (flag) this.flags.push({ path, flag });
   }
 
-  private explain({ severity, line, message, hint }: Problem, text: string): string[] {
-    if (severity !== "error") return [];
+  private explain(problem: Problem): string {
+    return [this.flagOf(problem), problem.message, problem.hint].filter(Boolean).join(": ");
+  }
+
+  private flagOf({ line }: Problem): string | undefined {
+    const text = this.text();
     const lineCounter = new LineCounter();
     const parsed = parseDocument(text, { lineCounter });
     const culprit = this.flags.find(({ path }) => {
@@ -101,6 +120,11 @@ export class OneLiner {
         valueLine === line || (path.length > 3 && valueLine === line + 1 && text.split("\n")[line - 1]?.endsWith(":"))
       );
     });
-    return [[culprit?.flag, message, hint].filter(Boolean).join(": ")];
+    return culprit?.flag;
   }
+}
+
+/** Numbers go without quotes, and `${NAME}` stays text instead of becoming a variable. */
+function asWritten(text: string): Scalar {
+  return /^[1-9]\d{0,14}$/.test(text) ? Number(text) : text.replaceAll("${", () => "$${");
 }

@@ -3,7 +3,7 @@ import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { UsageError } from "../src/system/errors.js";
-import { FRAMING_HELP, type OneLiner } from "./one-liner.js";
+import { FRAMING_HELP, type OneLiner, SAMPLES_HELP } from "./one-liner.js";
 
 export interface InputOptions {
   offset?: string;
@@ -13,6 +13,7 @@ export interface InputOptions {
   flow?: string;
   format?: string;
   framing?: string;
+  samples?: string;
   rate?: string;
   follow?: boolean;
   delay?: string;
@@ -30,6 +31,7 @@ export function addInputOptions(command: Command): Command {
     .option("--flow <[address:]port>", "which UDP destination of a packet capture to take")
     .option("--format <format>", "the files' format, where it should not be detected; raw takes every byte")
     .option("--framing <framing>", FRAMING_HELP)
+    .option("--samples <type[:rate[:channels]]>", SAMPLES_HELP)
     .option("--rate <rate>", "the data rate of input that has no times, such as 8Mbit/s");
 }
 
@@ -60,5 +62,6 @@ export function setInput(recipe: OneLiner, path: string, options: InputOptions):
   }
   if (follow) recipe.source("follow", true, "--follow");
   recipe.framing(options.framing);
+  recipe.samples(options.samples);
   return type;
 }

@@ -1,10 +1,9 @@
 import { fstatSync } from "node:fs";
 import type { Command } from "commander";
 import { humanCount } from "../../src/formats/human.js";
-import { printable } from "../../src/formats/printable.js";
 import { readSource, type StoredSourcePlan } from "../../src/sources/read-source.js";
 import { gapText } from "../gap-text.js";
-import { OneLiner } from "../one-liner.js";
+import { OneLiner, warn } from "../one-liner.js";
 import { writeOutput } from "../output.js";
 import { startProgress } from "../progress.js";
 import { addInputOptions, type InputOptions, PATH_HELP, setInput } from "../stored-input.js";
@@ -21,24 +20,24 @@ async function cat(path: string, options: InputOptions): Promise<void> {
   const recipe = new OneLiner("cat");
   setInput(recipe, path, options);
   recipe.sink("type", "stdout");
-  const source = recipe.plan().sources[0] as StoredSourcePlan;
+  const source = recipe.plan().plan.sources[0] as StoredSourcePlan;
 
   // A bar would garble the data on a terminal, and whatever a program down a pipe prints there.
   const progress = fstatSync(process.stdout.fd).isFile() ? startProgress("cat") : undefined;
-  const warn = (message: string) => {
+  const tell = (message: string) => {
     progress?.clear();
-    process.stderr.write(`takeup: warning: ${printable(message)}\n`);
+    warn(message, "text");
   };
   let totalBytes: number | undefined;
   const items = readSource(source, {
-    report: (level, event, fields) => level !== "debug" && warn(fields?.message ?? event),
+    report: (level, event, fields) => level !== "debug" && tell(fields?.message ?? event),
     expect: (bytes) => {
       totalBytes = bytes;
     },
   });
   try {
     for await (const item of items) {
-      if (item.kind === "gap") warn(`gap after ${humanCount(item.start.bytes, "byte")}: ${gapText(item.gap)}`);
+      if (item.kind === "gap") tell(`gap after ${humanCount(item.start.bytes, "byte")}: ${gapText(item.gap)}`);
       else if (!(await writeOutput(item.data))) return;
       if (totalBytes !== undefined) progress?.update(item.end.bytes, totalBytes);
     }

@@ -2,7 +2,14 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { quoted } from "../../src/formats/format-error.js";
 import { UsageError } from "../../src/system/errors.js";
-import { absoluteEndpoint, addOneLinerOptions, FRAMING_HELP, OneLiner, type OneLinerOptions } from "../one-liner.js";
+import {
+  absoluteEndpoint,
+  addOneLinerOptions,
+  FRAMING_HELP,
+  OneLiner,
+  type OneLinerOptions,
+  SAMPLES_HELP,
+} from "../one-liner.js";
 
 interface RecordOptions extends OneLinerOptions {
   rotateSize?: string;
@@ -14,6 +21,7 @@ interface RecordOptions extends OneLinerOptions {
   stopAfter?: string;
   format?: string;
   framing?: string;
+  samples?: string;
   name?: string;
   interface?: string;
   listen?: boolean;
@@ -39,6 +47,7 @@ export function register(program: Command): void {
     .option("--stop-after <amount>", "end after a size, a duration or 'N records'")
     .option("--format <format>", "the files' format, such as pcap (default: raw)")
     .option("--framing <framing>", FRAMING_HELP)
+    .option("--samples <type[:rate[:channels]]>", SAMPLES_HELP)
     .option("--name <template>", "the files' names, such as '{time}-{index}.ts'")
     .option("--interface <name>", "the network interface on which to receive UDP")
     .option("--listen", "accept a connection on a tcp:// or unix:// URI instead of making one");
@@ -49,6 +58,7 @@ function record(uri: string, dir: string, options: RecordOptions): Promise<void>
   const recipe = new OneLiner("record");
   setInput(recipe, uri, options);
   recipe.framing(options.framing);
+  recipe.samples(options.samples);
   recipe.source("stop_after", options.stopAfter, "--stop-after");
   if (dir === "") throw new UsageError("DIR is empty: name the folder to record into");
   recipe.sink("type", "file");

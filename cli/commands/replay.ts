@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { quoted } from "../../src/formats/format-error.js";
-import { printable } from "../../src/formats/printable.js";
 import { splitPort } from "../../src/recipe/addresses.js";
 import { openRecording } from "../../src/recording/recording.js";
 import { openHeader } from "../../src/sources/file/data-file.js";
@@ -9,7 +8,7 @@ import { listFiles } from "../../src/sources/file/list-files.js";
 import { UsageError } from "../../src/system/errors.js";
 import { detectFraming } from "../describe-frames.js";
 import { named } from "../flag-value.js";
-import { absoluteEndpoint, addOneLinerOptions, OneLiner, type OneLinerOptions } from "../one-liner.js";
+import { absoluteEndpoint, addOneLinerOptions, OneLiner, type OneLinerOptions, warn } from "../one-liner.js";
 import { addInputOptions, type InputOptions, isRecording, PATH_HELP, setInput } from "../stored-input.js";
 
 interface ReplayOptions extends InputOptions, OneLinerOptions {
@@ -52,15 +51,11 @@ async function replay(path: string, uri: string, options: ReplayOptions): Promis
     const timed =
       type === "file" ? await filesHaveTimes(recipe, path, options) : await recordingHasTimes(path, options);
     if (timed) recipe.source("pace", "original");
-    else if (uri.startsWith("udp:")) warnOfFullSpeed(path, options);
+    else if (uri.startsWith("udp:")) {
+      warn(`${path} has no times, so it is sent at full speed: give --pace a rate, such as 8Mbit/s`, options.log);
+    }
   }
   await recipe.run(options);
-}
-
-function warnOfFullSpeed(path: string, { log }: ReplayOptions): void {
-  const message = `${path} has no times, so it is sent at full speed: give --pace a rate, such as 8Mbit/s`;
-  const event = { time: new Date().toISOString(), level: "warn", event: "input.warning", message };
-  process.stderr.write(`${log === "json" ? JSON.stringify(event) : `takeup: warning: ${printable(message)}`}\n`);
 }
 
 function setOutput(recipe: OneLiner, uri: string, options: ReplayOptions): void {
@@ -86,14 +81,18 @@ function setOutput(recipe: OneLiner, uri: string, options: ReplayOptions): void 
   if (uri !== "-") recipe.sink("connect", absoluteEndpoint(uri), "URI");
 }
 
-async function recordingHasTimes(dir: string, { follow, rate }: ReplayOptions): Promise<boolean> {
-  if (rate !== undefined || (follow && !isRecording(dir))) return true;
+function statesRate({ rate, samples }: ReplayOptions): boolean {
+  return rate !== undefined || samples?.includes(":") === true;
+}
+
+async function recordingHasTimes(dir: string, options: ReplayOptions): Promise<boolean> {
+  if (statesRate(options) || (options.follow && !isRecording(dir))) return true;
   return (await openRecording(dir)).info?.clock !== "none";
 }
 
 /** Also names the framing of MPEG-TS and VDIF files, which is what reads their times. */
 async function filesHaveTimes(recipe: OneLiner, path: string, options: ReplayOptions): Promise<boolean> {
-  if (options.rate !== undefined || options.framing === "mpegts" || options.framing === "vdif") return true;
+  if (statesRate(options) || options.framing === "mpegts" || options.framing === "vdif") return true;
   const [first] = await listFiles([resolve(path)], ".");
   if (!first) return false;
   // The header alone, since finding a capture's flows means reading all of it.

@@ -1,9 +1,9 @@
 import { once } from "node:events";
-import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
 import { counted, iso, record, recorder } from "../sources/recording/support.js";
-import { segmentPaths, tempDir } from "../support/folders.js";
+import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
 import { needSample } from "../support/needs.js";
 import { takeup, takeupJson, until } from "../support/takeup.js";
 
@@ -53,6 +53,19 @@ test("verify passes, then names each file that is damaged or missing", async () 
   expect(exitCode).toBe(1);
   expect(stderr).toContain(`${flipped} is damaged`);
   expect(stderr).toContain(`${gone} is missing`);
+});
+
+test("verify fails on a recording that was left open, until it is repaired", async () => {
+  const [{ dir, add, finish }, left] = [await recorder(), tempDir()];
+  add(counted(3));
+  await until(() => String(joinedSegments(dir)) === "012");
+  cpSync(dir, left, { recursive: true });
+  await finish();
+  expect(await takeup(["verify", left])).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("--repair") });
+  expect(await takeup(["verify", left, "--repair"])).toMatchObject({
+    exitCode: 0,
+    stdout: expect.stringContaining("ok: 1 segment"),
+  });
 });
 
 test("cat writes a range, tells its gaps apart from the data, and stops at damage", async () => {

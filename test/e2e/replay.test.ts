@@ -159,10 +159,25 @@ test("a printed recipe means what the flags said, whatever the names hold", asyn
   const cwd = join(tempDir(), "${HOME} $${x}");
   mkdirSync(cwd);
   const dir = "a: b #c\n- '${PATH}'";
-  const flags = ["--rotate-size", "1GiB", "--keep-files", "10", "--wait-for-space", "6:2.5:32G"];
+  const flags = [
+    "--rotate-size",
+    "1GiB",
+    "--keep-files",
+    "10",
+    "--wait-for-space",
+    "6:2.5:32G",
+    "--samples",
+    "ri16_le:48000:2",
+  ];
   const { stdout } = await takeup(["record", "rtp://127.0.0.1:5004", dir, ...flags, "--print-recipe"], { cwd });
   const [source] = planFromText(stdout, "/elsewhere/recipe.yaml").plan.sources;
-  expect(source.settings).toMatchObject({ type: "udp", address: "127.0.0.1", port: 5004, rtp: true });
+  expect(source.settings).toMatchObject({
+    type: "udp",
+    address: "127.0.0.1",
+    port: 5004,
+    rtp: true,
+    samples: { type: "ri16_le", rate: 48_000, channels: 2 },
+  });
   expect(source.sinks[0].settings).toMatchObject({
     dir: join(cwd, dir),
     rotate: { size: 2 ** 30 },
