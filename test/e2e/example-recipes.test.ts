@@ -30,7 +30,8 @@ test("the beamformer waits for its RAM disk to be emptied, and loses nothing", a
   });
   const datagrams = Array.from({ length: count }, (_, number) => numbered(number, 8 + samplesBytes));
   await sendAll(await run.port("beam"), datagrams.toSpliced(lost, 1), { rate: 2000 });
-  await run.event("space.waiting");
+  // A wait of several polls, during which the sink may seal a short file for the mover.
+  await run.event("space.waiting", () => run.all("space.waiting").length > 2);
 
   const taken = [];
   const empty = async () => {
@@ -39,11 +40,12 @@ test("the beamformer waits for its RAM disk to be emptied, and loses nothing", a
       taken.push({ ...file.fields, payload: payloadOf(file, readFileSync(path)) });
       rmSync(path);
     }
-    return taken.length;
   };
-  await until(async () => (await empty()) === Math.floor(count / 32));
+  await until(async () => {
+    await empty();
+    return (await run.status()).sinks[0].written.bytes === count * samplesBytes;
+  });
   await run.event("space.resumed");
-  await received(run, count * samplesBytes);
   expect((await run.stop()).exitCode).toBe(0);
   await empty();
 
@@ -52,9 +54,10 @@ test("the beamformer waits for its RAM disk to be emptied, and loses nothing", a
   );
   expect(Buffer.concat(taken.map(({ payload }) => payload)).equals(Buffer.concat(sent))).toBe(true);
   for (const [index, file] of taken.entries()) {
+    const before = taken.slice(0, index).reduce((sum, { payload }) => sum + payload.length, 0);
     expect(file).toMatchObject({
       UTC_START: taken[0].UTC_START,
-      OBS_OFFSET: index * 32 * samplesBytes,
+      OBS_OFFSET: before,
       FILE_NUMBER: index,
     });
     expect(file).toMatchObject({ SOURCE: "J0835-4510", NBIT: 8, NDIM: 2, NPOL: 2, NCHAN: 1, TSAMP: 0.0625 });
