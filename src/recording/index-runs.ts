@@ -50,9 +50,11 @@ export class RunEncoder {
       if (tag > FLAG_BITS && this.recordBytes !== length / count) {
         this.recordBytes = this.recordBytes === undefined ? length / count : null;
       }
-      const step = (records.secondsAt(run) - seconds) * 1e9 + (records.nanosAt(run) - nanos);
+      const secondsBefore = seconds;
+      const nanosBefore = nanos;
       seconds = records.secondsAt(run);
       nanos = records.nanosAt(run);
+      const step = (seconds - secondsBefore) * 1e9 + (nanos - nanosBefore);
       if (step > 0 && step <= 0xffff) {
         tag |= Time.shortStep;
         view.setUint16(at, step, true);

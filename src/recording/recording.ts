@@ -7,7 +7,7 @@ import type { SegmentTally } from "./catalog.js";
 import { CatalogReader } from "./catalog-lines.js";
 import { withFile } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
-import { Layout } from "./layout.js";
+import { idOfIndex, Layout } from "./layout.js";
 import { RecordingReader } from "./recording-reader.js";
 import { endOf, type SealedSegment, type SegmentState } from "./segment.js";
 import { SegmentReader, type Target } from "./segment-reader.js";
@@ -99,18 +99,19 @@ export class Recording {
     if (await this.readCatalog()) this.listCataloged();
     const { next, spillRoots } = this.lines.catalog.summary;
     const unsealed: Segment[] = [];
+    const lastSpilled = await this.lastSpilledId();
     for (let id = next.id; ; id++) {
       const segment = await this.peek(id, [undefined, ...spillRoots]);
-      if (!segment) break;
-      if (segment.records > 0) unsealed.push(segment);
+      if (!segment && id >= lastSpilled) break;
+      if (segment && segment.records > 0) unsealed.push(segment);
     }
     this.allSegments.splice(this.cataloged, Infinity, ...unsealed);
     this.info ??= await this.firstInfo();
   }
 
-  /** Looks for every sealed file and marks the missing ones as gone, and any that came back as sealed. */
+  /** Looks for every sealed file and marks the missing ones as gone. One that the writer has noticed stays so. */
   async findGone(): Promise<void> {
-    const closed = this.allSegments.filter(({ state }) => state === "sealed" || state === "gone");
+    const closed = this.allSegments.filter(({ id, state }) => state !== "open" && !this.lines.catalog.absent.has(id));
     const look = async (segment: Segment) => {
       segment.state = (await this.disk.stat(segment.file)) ? "sealed" : "gone";
     };
@@ -170,6 +171,16 @@ export class Recording {
 
   private listed(segment: SealedSegment, state: Segment["state"]): Segment {
     return { ...segment, state, file: this.layout.sealed(segment) };
+  }
+
+  /** While its own disk is full, a catalog can fall far behind the spilled segments, of which some may be deleted. */
+  private async lastSpilledId(): Promise<number> {
+    let last = -1;
+    for (const root of this.lines.catalog.summary.spillRoots) {
+      for (const name of await this.disk.list(this.layout.indexFolder(root)))
+        last = Math.max(last, idOfIndex(name) ?? -1);
+    }
+    return last;
   }
 
   private async peek(id: number, roots: (string | undefined)[]): Promise<Segment | undefined> {

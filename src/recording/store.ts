@@ -88,7 +88,6 @@ export class Store {
   }
 
   async makeReserve(): Promise<void> {
-    if (this.hasReserve) return;
     const { disk } = this;
     try {
       // Zeros would take no room on a file system that compresses.

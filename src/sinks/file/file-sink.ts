@@ -8,6 +8,7 @@ import { type Disk, isDiskFull, systemDisk } from "../../system/disk.js";
 import { codeOf, messageOf, PermanentError } from "../../system/errors.js";
 import type { Sink, SinkCommand, SinkContext, SinkDetails } from "../sink.js";
 import { AgeClock } from "./age-clock.js";
+import { countSink } from "./cadence.js";
 import { Drafts, type Header, readHeaderSetting } from "./drafts.js";
 import { checkMount, checkReserve } from "./folder-checks.js";
 import { FullDisk } from "./full-disk.js";
@@ -98,7 +99,9 @@ class FileSink implements Sink<FileSinkSettings> {
         throw new PermanentError(message, { cause: error });
       }
     }
-    this.done = this.pump.run(this.hasStarted ? undefined : () => this.start()).finally(() => this.close());
+    const uncount = countSink();
+    const writing = this.pump.run(this.hasStarted ? undefined : () => this.start());
+    this.done = writing.finally(uncount).finally(() => this.close());
   }
 
   details(): SinkDetails {

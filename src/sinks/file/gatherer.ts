@@ -1,8 +1,9 @@
+import { MIN_ENTRY_BYTES } from "../../stream/chunk.js";
 import { ORIGIN, type Position } from "../../stream/stream.js";
 import type { SinkContext } from "../sink.js";
+import { gatherMs } from "./cadence.js";
 
 const GATHER_BYTES = 1024 * 1024;
-const GATHER_MS = 100;
 
 /** Lets records gather in the ring until a write is worth its system calls. It has no timer while nothing comes. */
 export class Gatherer {
@@ -52,8 +53,11 @@ export class Gatherer {
     const { cursor, clock, stream } = this.context;
     if (!this.wake || !this.hasNews) return;
     // Tiny records fill the ring by their number.
-    const newBytes = Math.max(stream.head.bytes - this.seen.bytes, (stream.head.entry - this.seen.entry) * 32);
+    const newBytes = Math.max(
+      stream.head.bytes - this.seen.bytes,
+      (stream.head.entry - this.seen.entry) * MIN_ENTRY_BYTES,
+    );
     if (newBytes >= this.enoughBytes || cursor.ending) this.wake();
-    else this.cancelGather ??= clock.after(GATHER_MS, () => this.nudge());
+    else this.cancelGather ??= clock.after(gatherMs(), () => this.nudge());
   }
 }

@@ -3,14 +3,12 @@ import type { SegmentState } from "../../recording/segment.js";
 import type { Batch } from "../../stream/stream.js";
 import { isMissing } from "../../system/disk.js";
 import type { Piece } from "./backlog.js";
+import { lookEveryMs } from "./cadence.js";
 import type { Drafts } from "./drafts.js";
 import type { Journal } from "./journal.js";
 import type { Sealer } from "./sealer.js";
 import { SingleFile } from "./single-file.js";
 import type { SinkParts } from "./sink-parts.js";
-
-/** A busy sink looks this often whether its file still has its name. A slow one looks before each write. */
-const LOOK_EVERY_MS = 50;
 
 /** The open file is no longer in its folder. */
 export class FileDeletedError extends Error {}
@@ -64,6 +62,8 @@ export class Recorder {
   async write(state: SegmentState, pieces: Piece[]): Promise<void> {
     const segment = this.segment ?? (await this.create(state));
     await this.checkFile(segment);
+    // Once the books have used the reserve, it is made again before data can take its room.
+    if (state.root === undefined && !this.parts.store.hasReserve) await this.parts.store.makeReserve();
     const addition = this.journal.describe(state, pieces);
     await segment.append(addition);
     this.journal.wrote(state, addition);
@@ -133,7 +133,6 @@ export class Recorder {
         this.savedRoots = store.catalog.summary.spillRoots.length;
       }
       if (state.root === undefined && settings.require_mount) await store.beforeMaking();
-      if (state.root === undefined) await store.makeReserve();
       return this.adopt(await OpenSegment.create(store, state));
     } catch (error) {
       if (isMissing(error) && (await store.remake())) throw new FileDeletedError(`${store.dir} was deleted`);
@@ -144,7 +143,7 @@ export class Recorder {
   private async checkFile(segment: OpenSegment): Promise<void> {
     const { store, context } = this.parts;
     const nowMs = context.clock.monotonic();
-    if (segment.state.records === 0 || nowMs - this.lookedMs < LOOK_EVERY_MS) return;
+    if (segment.state.records === 0 || nowMs - this.lookedMs < lookEveryMs()) return;
     this.lookedMs = nowMs;
     const file = await store.disk.stat(segment.path);
     this.inode ??= file?.inode;

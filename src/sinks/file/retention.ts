@@ -48,9 +48,17 @@ export class Retention {
     if (this.expired(1, false).length > 0) this.request();
   }
 
-  /** Notices files that were taken, which frees their indexes. Tells how many. */
+  /** Notices the oldest files that were taken, which frees their indexes. Tells how many. One look if none was. */
   findGone(): Promise<number> {
-    return this.inTurn(() => this.search(MOST_LOOKS));
+    return this.inTurn(async () => {
+      const gone: SealedSegment[] = [];
+      for (const segment of this.parts.store.catalog.present.values()) {
+        if (!(await this.isGone(segment))) break;
+        gone.push(segment);
+      }
+      await markGone(this.parts.store, gone);
+      return gone.length;
+    });
   }
 
   /** Deletes the oldest segment under a root, whatever `keep` and the hook say. Tells whether there was one. */
@@ -160,8 +168,8 @@ export class Retention {
   }
 
   /** Goes round the segments, a few at a time. */
-  private async search(looks: number): Promise<number> {
-    const { catalog, disk, layout } = this.parts.store;
+  private async search(looks: number): Promise<void> {
+    const { catalog } = this.parts.store;
     const gone: SealedSegment[] = [];
     for (let left = Math.min(looks, catalog.present.size); left > 0; left--) {
       let next = this.looking?.next();
@@ -170,11 +178,16 @@ export class Retention {
         next = this.looking.next();
       }
       const segment: SealedSegment | undefined = next.value;
-      if (!segment || gone.includes(segment) || (await disk.stat(layout.sealed(segment)))) continue;
-      // A spill disk that is not mounted has lost nothing.
-      if (await disk.stat(layout.indexFolder(segment.root))) gone.push(segment);
+      if (segment && !gone.includes(segment) && (await this.isGone(segment))) gone.push(segment);
     }
     await markGone(this.parts.store, gone);
-    return gone.length;
+  }
+
+  private async isGone(segment: SealedSegment): Promise<boolean> {
+    const { disk, layout } = this.parts.store;
+    // A spill disk that is not mounted has lost nothing.
+    return (
+      !(await disk.stat(layout.sealed(segment))) && (await disk.stat(layout.indexFolder(segment.root))) !== undefined
+    );
   }
 }

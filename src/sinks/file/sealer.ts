@@ -35,8 +35,10 @@ export class Sealer {
     private readonly listener: SealerListener,
   ) {}
 
+  /** Those that the catalog does not have yet. */
   get waiting(): { files: number; bytes: number } {
-    return { files: this.jobs.length, bytes: this.jobs.reduce((sum, { segment }) => sum + segment.fileBytes, 0) };
+    const jobs = this.jobs.filter(({ segment }) => segment.state.id >= this.parts.store.catalog.summary.next.id);
+    return { files: jobs.length, bytes: jobs.reduce((sum, { segment }) => sum + segment.fileBytes, 0) };
   }
 
   push(segment: OpenSegment, isDeleted: boolean): void {

@@ -36,7 +36,7 @@ export class SpaceBudget {
     const { min_free: reserveBytes, poll } = settings.space;
     if (reserveBytes === undefined) return;
     const dir = root ?? store.dir;
-    const headroomBytes = opensSegment && root === undefined && !store.hasReserve ? RESERVE_BYTES : 0;
+    const headroomBytes = root === undefined && !store.hasReserve ? RESERVE_BYTES : 0;
     const neededBytes = writeBytes + (opensSegment ? SEGMENT_OVERHEAD_BYTES : 0) + headroomBytes;
     // Other programs write too, so a grant does not hold for ever.
     const isFresh = dir === this.dir && context.clock.monotonic() - this.grantedMs < Math.max(poll, 5000);

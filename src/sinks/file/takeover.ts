@@ -25,7 +25,8 @@ export function takeOver(parts: SinkParts, journal: Journal, recovery: Recovery)
   const traces = [
     { resume: summary.resume, gaps: trailing },
     { resume: open?.resume, gaps: [] },
-    own?.loose?.record === end.record ? own.loose : undefined,
+    // The journal already has gaps if records were dropped while a full disk held up the recovery.
+    own?.loose?.record === end.record || journal.loose.length > 0 ? own?.loose : undefined,
   ].flatMap((trace) => (trace?.resume?.stream === stream.id ? [{ ...trace, resume: trace.resume }] : []));
   const latest = traces.sort((a, b) => comparePositions(a.resume.position, b.resume.position)).at(-1);
   journal.loose = (latest?.gaps ?? trailing).map((gap) => ({ ...gap, ...end }));

@@ -1,6 +1,7 @@
 import { type Amount, withoutSamples } from "../../formats/stream-info.js";
 import { instantFromMs } from "../../formats/time.js";
 import { recordsEarlierThan } from "../../recording/record-times.js";
+import { MIN_ENTRY_BYTES } from "../../stream/chunk.js";
 import type { Batch } from "../../stream/stream.js";
 import type { SinkContext } from "../sink.js";
 import type { Schedule, Verdict } from "./schedule.js";
@@ -8,6 +9,8 @@ import type { Schedule, Verdict } from "./schedule.js";
 /** What a trigger asked for: from a record of the ring, until a time or a count of the ring. */
 export interface Shot {
   fromRecord: number;
+  /** The ring's record count when it was fired. All before that is saved, however short `after` is. */
+  firedAt: number;
   until: Amount;
 }
 
@@ -29,9 +32,11 @@ export class Trigger implements Schedule {
 
   fire(): Shot {
     const after = withoutSamples(this.amounts.after, this.context.stream.info, "when.trigger.after");
-    const shot = { fromRecord: this.heldFrom(), until: { ...after, value: this.now(after.unit) + after.value } };
+    const now = this.now(after.unit);
+    const end = { firedAt: this.context.stream.head.records, until: { ...after, value: now + after.value } };
+    const shot = { fromRecord: this.heldFrom(), ...end };
     const last = this.shots.at(-1);
-    if (last && (this.shots.length >= MOST_SHOTS || this.now(after.unit) <= last.until.value)) last.until = shot.until;
+    if (last && (this.shots.length >= MOST_SHOTS || now <= last.until.value)) Object.assign(last, end);
     else this.shots.push(shot);
     return shot;
   }
@@ -66,13 +71,13 @@ export class Trigger implements Schedule {
     const { unit, value } = withoutSamples(this.amounts.before, stream.info, "when.trigger.before");
     if (value === 0) return stream.head.records;
     const wanted = stream.locate(unit === "samples" ? "bytes" : unit, this.now(unit) - value).records;
-    // The rest of the buffer takes what arrives meanwhile. The ring counts a small record as 64 bytes at most.
+    // The rest of the buffer takes what arrives meanwhile.
     const roomBytes = stream.capacityBytes * (stream.waits ? 0.5 : 0.75);
     const entries = stream.head.entry - stream.tail.entry;
     const recordsAnEntry = entries > 0 ? (stream.head.records - stream.tail.records) / entries : 1;
     const possible = Math.max(
       stream.locate("bytes", stream.head.bytes - roomBytes).records,
-      Math.ceil(stream.head.records - (roomBytes / 64) * recordsAnEntry),
+      Math.ceil(stream.head.records - (roomBytes / MIN_ENTRY_BYTES) * recordsAnEntry),
     );
     if (possible > wanted && !this.hasWarned) {
       this.hasWarned = true;
@@ -92,7 +97,11 @@ export class Trigger implements Schedule {
 }
 
 /** How many records of the batch come before the shot's end. */
-function recordsOf({ until }: Shot, batch: Batch): number {
+function recordsOf({ until, firedAt }: Shot, batch: Batch): number {
+  return Math.max(recordsUntil(until, batch), Math.min(batch.records, firedAt - batch.start.records));
+}
+
+function recordsUntil(until: Amount, batch: Batch): number {
   if (until.unit === "ms") return recordsEarlierThan(batch, instantFromMs(until.value));
   if (until.unit === "records") return Math.max(0, Math.min(batch.records, until.value - batch.start.records));
   const bytes = until.value - batch.start.bytes;
