@@ -70,7 +70,9 @@ async function demo(folder: string): Promise<void> {
   if (problems[0]) throw new Error(problems[0].message);
   if (!Buffer.concat(recorded).equals(sent)) throw new Error(`the recording in ${dir} is not what was sent`);
   say(`Verified ${humanCount(segments, "file")}, ${humanBytes(bytes)}: exactly what was sent.`);
-  say(`\nThe files are in ${dir}\nThe recipe is ${recipe}\nNext: takeup ls ${dir}, or takeup init > recipe.yaml`);
+  say(
+    `\nThe files are in ${dir}\nThe recipe is ${recipe}\nNext: takeup ls ${dir}, or takeup init for a recipe of your own`,
+  );
 }
 
 async function send(run: Run, data: Buffer, say: (line: string) => void): Promise<void> {

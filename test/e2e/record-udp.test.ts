@@ -220,7 +220,7 @@ describe.each([
       { env },
     );
     expect(await run.exited).toMatchObject({ exitCode: 0 });
-    await expectExact(join(run.dir, "out"), 3000, 100);
+    await expectExact(join(run.dir, "out"), 3000, { size: 100 });
   });
 });
 

@@ -20,10 +20,10 @@ async function underTraffic(recipe, options = {}) {
   const run = await start(recipe, options);
   const port = await run.port("in");
   const sender = sendNumbered(port, { rate: 2000 });
-  async function finish() {
+  async function finish(gaps = []) {
     const sent = await sender.stop();
     expect(await run.stop()).toMatchObject({ exitCode: 0 });
-    await expectExact(join(run.dir, "out"), sent);
+    await expectExact(join(run.dir, "out"), sent, { gaps });
   }
   return Object.assign(run, { finish, udpPort: port });
 }
@@ -135,8 +135,8 @@ test("a change that keeps its port never finds it in use", async (context) => {
   }
   const { sources, sinks } = udpToFiles({ source: { port } });
   await run.edit({ sources: { renamed: sources.in }, sinks: { out: { ...sinks.out, from: "renamed" } } });
-  await run.edit({ sources, sinks });
-  await run.finish();
+  // A source of another name is another stream, so the recording cannot know that it missed nothing.
+  await run.finish([expect.objectContaining({ reason: "downtime" })]);
 });
 
 test.for([

@@ -31,7 +31,7 @@ test("30 SIGKILLs at random moments, at 5,000 datagrams a second, leave the reco
   const sent = await sender.stop();
   expect((await run.status()).sources[0].restarts).toBe(30);
   expect(await run.stop()).toMatchObject({ exitCode: 0 });
-  await expectExact(join(run.dir, "out"), sent, 400);
+  await expectExact(join(run.dir, "out"), sent, { size: 400 });
   expect((await run.event("summary")).sinks[0].written.records).toBe(sent);
 });
 

@@ -21,9 +21,9 @@ export function stretchesOf(numbers) {
   return stretches;
 }
 
-/** The recording holds numbered datagrams 0 to `count - 1` and no gap, and it verifies. */
-export async function expectExact(dir, count, size = 1316) {
+/** The recording holds numbered datagrams 0 to `count - 1` and no other gaps, and it verifies. */
+export async function expectExact(dir, count, { size = 1316, gaps = [] } = {}) {
   expect(stretchesOf(numbersIn(joinedSegments(dir), size))).toEqual([[0, count - 1]]);
-  expect((await takeupJson(["ls", dir])).gaps).toEqual([]);
+  expect((await takeupJson(["ls", dir])).gaps).toEqual(gaps);
   expect(await takeup(["verify", dir])).toMatchObject({ exitCode: 0 });
 }
