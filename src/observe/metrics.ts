@@ -1,3 +1,4 @@
+import { setImmediate as turn } from "node:timers/promises";
 import { Counter, Gauge, Registry } from "prom-client";
 import { totalLoss } from "./condition.js";
 import type { Loss, RunStatus, SinkStatus, SourceStatus, Tally } from "./status.js";
@@ -13,16 +14,20 @@ const SOURCE_STATES: SourceStatus["state"][] = ["starting", "running", "idle", "
 const SINK_STATES: SinkStatus["state"][] = ["starting", "running", "paused", "ended", "failed"];
 
 /** The status in Prometheus' text format. Each scrape has a registry of its own, so removed components vanish. */
-export function metricsText(status: RunStatus): Promise<string> {
+export async function metricsText(status: RunStatus): Promise<string> {
   const registry = new Registry();
+  const parts: string[] = [];
   for (const [suffix, help, samples] of [...runMetrics(status), ...sourceMetrics(status), ...sinkMetrics(status)]) {
     const [first] = samples;
     if (!first) continue;
     const options = { name: `takeup_${suffix}`, help, labelNames: Object.keys(first[0]), registers: [registry] };
     const metric = suffix.endsWith("_total") ? new Counter(options) : new Gauge(options);
     for (const [labels, value] of samples) metric.inc(labels, value);
+    parts.push(await registry.getSingleMetricAsString(options.name));
+    // With hundreds of sources the whole takes long enough to delay the replacement of a killed capture.
+    await turn();
   }
-  return registry.metrics();
+  return `${parts.join("\n\n")}\n`;
 }
 
 function runMetrics({ recipe, shard = "", started, healthy, ready, reload, processes }: RunStatus): Metric[] {

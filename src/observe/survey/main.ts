@@ -1,5 +1,5 @@
 // The survey's process. It answers each list of sinks with the JSON of a `Storage`.
-import { constants, setPriority } from "node:os";
+import { constants, getPriority, setPriority } from "node:os";
 import { finishesWithin, systemClock } from "../../system/clock.js";
 import type { Storage } from "../page-data.js";
 import { DiskSurvey } from "./disk-survey.js";
@@ -9,7 +9,8 @@ import type { SurveyedSink } from "./surveyed-sink.js";
 /** What takes longer is in a later answer. */
 const PATIENCE_MS = 500;
 
-setPriority(constants.priority.PRIORITY_LOW);
+// Never higher than it is, which only root may ask for.
+setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
 const recordingSurvey = new RecordingSurvey(systemClock);
 const diskSurvey = new DiskSurvey(systemClock);
 
