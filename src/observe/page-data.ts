@@ -1,7 +1,8 @@
 // What the page fetches beside the status. These shapes are the page's own, and change with it.
 
 export const RATE_STEP_MS = 1000;
-export const RATE_SAMPLES = 300;
+/** Five minutes, with both ends. */
+export const RATE_SAMPLES = 301;
 
 /** Series with one sample a step. They all end now, and so may differ in length. */
 export interface Rates {

@@ -71,7 +71,7 @@ function identity(
   return h(
     `.identity.${tone}`,
     h(".name", h("strong", { title: name }, name), word !== "running" && h("span.tag", word)),
-    h("small", { title }, where ? `${type} · ${where}` : type),
+    h("small", { title }, where.startsWith(`${type}://`) ? where : [type, where].filter(Boolean).join(" · ")),
   );
 }
 

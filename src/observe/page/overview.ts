@@ -50,10 +50,10 @@ function tile(label: string, value: string, detail: string, tone = ""): View {
 }
 
 export function throughputView({ received, written, gaps }: Rates): Child[] {
-  const width = SAMPLES_A_MINUTE * Math.max(1, Math.ceil((received.length - 1) / SAMPLES_A_MINUTE));
+  const width = Math.max(SAMPLES_A_MINUTE, received.length - 1);
   const top = roundUpBytes(1.05 * Math.max(...received, ...written, 1000));
   const losses = gaps.map((count, index) => (count > 0 ? `M${width - (gaps.length - 1) + index} 0V100` : "")).join("");
-  const ago = (samples: number) => h("span", `${humanDuration(samples * RATE_STEP_MS)} ago`);
+  const ago = (samples: number) => h("span", `${humanDuration(Math.round(samples) * RATE_STEP_MS)} ago`);
   const key = (name: string, label: string) => h(`span.key.${name}`, label);
   return [
     h(

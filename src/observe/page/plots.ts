@@ -28,7 +28,7 @@ export function curve(name: string, series: number[], width: number, top: number
 }
 
 export function meter(label: string, fraction: number, tone: Tone): View {
-  const width = (100 * Math.min(1, fraction)).toFixed(1);
+  const width = Math.ceil(100 * Math.min(1, fraction));
   return canvas(`meter.${tone}`, label, 100, h("rect", { width, height: HEIGHT }));
 }
 
