@@ -149,6 +149,7 @@ export class SinkRunner {
     const space = services.spaceClaims(name);
     const context: SinkContext = {
       name,
+      runId: process.env.TAKEUP_RUN_ID,
       stream: this.ring,
       cursor: this.cursor,
       clock: services.clock,

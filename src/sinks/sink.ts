@@ -7,6 +7,8 @@ import type { Report } from "../system/report.js";
 
 export interface SinkContext {
   readonly name: string;
+  /** The same in every capture process of one run. It outlives a ring, which on the portable path dies with its process. */
+  readonly runId?: string;
   readonly stream: Stream;
   readonly cursor: Cursor;
   readonly clock: Clock;

@@ -19,6 +19,7 @@ export interface HostServices extends Pick<SupervisorMethods, "claimSpace" | "re
   report: Report;
   holdings: Holdings;
   lockFd: number | undefined;
+  runId: string;
   onReport(report: JobReport): void;
   /** Its process was replaced. With a reason, the source is not started again. */
   onCrash(job: Job, reason: string | undefined): void;
@@ -126,7 +127,7 @@ export class CaptureHost {
   }
 
   private boot(reload: boolean): Promise<Failure[]> {
-    const { report, holdings, lockFd, claimSpace, releaseSpace } = this.services;
+    const { report, holdings, lockFd, runId, claimSpace, releaseSpace } = this.services;
     const jobs = [...this.jobs.values()];
     const sources = [...this.jobs.keys()];
     this.backoff.abort();
@@ -135,6 +136,7 @@ export class CaptureHost {
     const process = new CaptureProcess(this.name, jobs, {
       holdings,
       lockFd,
+      runId,
       methods: {
         event: ({ level, event, fields }) => report(level, event, fields),
         finished: (final) => this.onFinished(final),

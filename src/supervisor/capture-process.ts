@@ -21,6 +21,7 @@ export interface CaptureSetup {
   holdings: Holdings;
   /** The run's lock. A capture process holds it too, so that a new run waits for those of a killed one. */
   lockFd: number | undefined;
+  runId: string;
   methods: Omit<SupervisorMethods, "child">;
   onOutput(line: string): void;
   onExit(exit: Exit): void;
@@ -39,12 +40,12 @@ export class CaptureProcess {
   private readonly children = new Set<number>();
   private exited = false;
 
-  constructor(name: string, jobs: Job[], { holdings, lockFd, methods, onOutput, onExit }: CaptureSetup) {
+  constructor(name: string, jobs: Job[], { holdings, lockFd, runId, methods, onOutput, onExit }: CaptureSetup) {
     this.channel = holdings.openChannel();
     const extra = this.channel ? ["ipc", this.channel.theirs, lockFd ?? "ignore"] : [...inheritedSockets(jobs), "ipc"];
     const child = execa(process.execPath, [...NODE_FLAGS, ENTRY, name], {
       stdio: ["inherit", "inherit", "pipe", ...extra] as Options["stdio"],
-      env: { UV_THREADPOOL_SIZE: process.env.UV_THREADPOOL_SIZE ?? POOL_THREADS },
+      env: { UV_THREADPOOL_SIZE: process.env.UV_THREADPOOL_SIZE ?? POOL_THREADS, TAKEUP_RUN_ID: runId },
       serialization: "json",
       buffer: false,
       reject: false,

@@ -60,6 +60,7 @@ export class Supervisor {
         report,
         holdings,
         lockFd,
+        runId: `${this.started}/${process.pid}`,
         claimSpace: ({ holder, request }) => ledger.claim(holder, request),
         releaseSpace: (holder) => ledger.release(holder),
         onReport: (job) => this.board.record(job),
