@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { bundleValidate, VALIDATE } from "./bundle-validate.mjs";
+import { BUNDLED, bundle } from "./bundles.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const ASSET = /\.(html|css|js|yaml)$/;
@@ -17,14 +17,14 @@ function install(path, contents) {
   renameSync(draft, path);
 }
 
-if (existsSync(join(root, "scripts/generate.mjs"))) await import("./generate.mjs");
+await import("./generate.mjs");
 
 const files = ["cli", "src"].flatMap((folder) =>
   readdirSync(join(root, folder), { recursive: true }).map((file) => join(folder, file)),
 );
 const { outputFiles } = await build({
   absWorkingDir: root,
-  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts") && file !== VALIDATE),
+  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts") && !BUNDLED.includes(file)),
   outbase: ".",
   outdir: "dist",
   format: "esm",
@@ -32,7 +32,7 @@ const { outputFiles } = await build({
   target: "node20.19",
   write: false,
 });
-for (const { path, contents } of [...outputFiles, ...(await bundleValidate(root))]) install(path, contents);
+for (const { path, contents } of [...outputFiles, ...(await bundle(root))]) install(path, contents);
 for (const file of files.filter((name) => ASSET.test(name))) {
   install(join(root, "dist", file), readFileSync(join(root, file)));
 }
