@@ -6,13 +6,16 @@ import { privateMemory } from "../system/memory.js";
 import { hasFastPath } from "../system/platform.js";
 import { type Message, Peer, PeerGone } from "./peer.js";
 import { Pipelines } from "./pipelines.js";
-import { type CaptureMethods, CHANNEL_FD, type SupervisorMethods } from "./protocol.js";
+import { type CaptureMethods, CHANNEL_FD, SET_ASIDE_CERTS, type SupervisorMethods } from "./protocol.js";
 import type { Services } from "./services.js";
 
 /** Events beyond this are dropped while the supervisor is not reading, so that memory stays bounded. */
 const MAX_UNSENT = 20_000;
 /** A service manager may signal the whole group. The supervisor's word then comes within this time. */
 const SIGNAL_GRACE_MS = 1000;
+
+if (process.env[SET_ASIDE_CERTS]) process.env.NODE_EXTRA_CA_CERTS = process.env[SET_ASIDE_CERTS];
+delete process.env[SET_ASIDE_CERTS];
 
 const linux = hasFastPath() ? await import("./fast-path.js") : undefined;
 const descriptors = new Map<number, number>();

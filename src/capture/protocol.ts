@@ -7,6 +7,8 @@ import type { EventFields, Level } from "../system/report.js";
 
 /** The descriptor on which a capture process receives others. */
 export const CHANNEL_FD = 4;
+/** The variable in which NODE_EXTRA_CA_CERTS gets past a capture process's start-up. */
+export const SET_ASIDE_CERTS = "TAKEUP_EXTRA_CA_CERTS";
 
 /** A socket that the supervisor keeps. `handle` stands for its descriptor, whose number differs in each process. */
 export interface HeldSocket {

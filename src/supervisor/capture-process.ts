@@ -2,7 +2,13 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { execa, type Options } from "execa";
 import { type Message, Peer } from "../capture/peer.js";
-import type { CaptureMethods, Failure, Job, SupervisorMethods } from "../capture/protocol.js";
+import {
+  type CaptureMethods,
+  type Failure,
+  type Job,
+  SET_ASIDE_CERTS,
+  type SupervisorMethods,
+} from "../capture/protocol.js";
 import { codeOf, messageOf } from "../system/errors.js";
 import { type Channel, type Holdings, handlesOf } from "./holdings.js";
 
@@ -45,7 +51,7 @@ export class CaptureProcess {
     const extra = this.channel ? ["ipc", this.channel.theirs, lockFd ?? "ignore"] : [...inheritedSockets(jobs), "ipc"];
     const child = execa(process.execPath, [...NODE_FLAGS, ENTRY, name], {
       stdio: ["inherit", "inherit", "pipe", ...extra] as Options["stdio"],
-      env: { UV_THREADPOOL_SIZE: process.env.UV_THREADPOOL_SIZE ?? POOL_THREADS, TAKEUP_RUN_ID: runId },
+      env: { ...captureEnvironment(), TAKEUP_RUN_ID: runId },
       serialization: "json",
       buffer: false,
       reject: false,
@@ -100,6 +106,12 @@ export class CaptureProcess {
     else if (this.exited) killGroup(pid);
     else this.children.add(pid);
   }
+}
+
+/** Node takes a tenth of a second to read extra certificates. A capture process only hands them on to its commands. */
+function captureEnvironment(): Record<string, string | undefined> {
+  const { UV_THREADPOOL_SIZE = POOL_THREADS, NODE_EXTRA_CA_CERTS } = process.env;
+  return { UV_THREADPOOL_SIZE, NODE_EXTRA_CA_CERTS: undefined, [SET_ASIDE_CERTS]: NODE_EXTRA_CA_CERTS };
 }
 
 /** On the portable path an inherited socket reaches the child under its own number. */

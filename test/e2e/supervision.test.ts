@@ -142,6 +142,14 @@ test.for(["run", "verify --repair"])("after a kill of everything, %s keeps the o
   expect(await takeup(["verify", dir])).toMatchObject({ exitCode: 0 });
 });
 
+test("a command gets our environment, and none of the run's descriptors", async (context) => {
+  needLinux(context);
+  const command = ["sh", "-c", "echo $NODE_EXTRA_CA_CERTS; ls /proc/$$/fd"];
+  const recipe = { sources: { in: { type: "exec", command } }, sinks: { out: { type: "stdout", from: "in" } } };
+  const { stdout } = await launch(recipe, { env: { NODE_EXTRA_CA_CERTS: "/dev/null" } }).exited;
+  expect(String(stdout)).toBe("/dev/null\n0\n1\n2\n");
+});
+
 test("SIGTERM to the whole process group drains and seals", async (context) => {
   needLinux(context);
   const run = await start(udpToFiles(), { detached: true });
