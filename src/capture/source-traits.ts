@@ -33,7 +33,7 @@ export function traitsOf({ type }: SourceSettings): Traits {
 
 function fingerprint(settings: SourceSettings, counts: (key: string) => boolean): string {
   const entries = Object.entries(settings).filter(([key]) => key === "type" || counts(key));
-  const text = JSON.stringify(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
+  const text = JSON.stringify(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
   return `${text.length}-${crc32(text)}`;
 }
 
