@@ -29,6 +29,8 @@ export interface Summary {
   spillRoots: string[];
   /** The sum of the clock's jumps, which do not count toward a segment's age. */
   clockShiftMs: number;
+  /** The run that last overwrote, and its first segment. */
+  run?: { id: string; firstSegment: number };
 }
 
 export type Entry =
@@ -39,6 +41,7 @@ export type Entry =
   | { type: "reopened" | "hooked" | "deleting" | "deleted" | "gone"; id: number }
   /** Forgets the segments that are gone or lost. */
   | { type: "cleared" }
+  | { type: "run"; id: string; firstSegment: number }
   | { type: "spill"; root: string }
   | { type: "clock"; shiftMs: number };
 
@@ -84,6 +87,9 @@ export class Catalog {
         return;
       case "spill":
         if (!summary.spillRoots.includes(entry.root)) summary.spillRoots.push(entry.root);
+        return;
+      case "run":
+        summary.run = { id: entry.id, firstSegment: entry.firstSegment };
         return;
       case "clock":
         summary.clockShiftMs = entry.shiftMs;

@@ -14,7 +14,7 @@ import type { Shot, Trigger } from "./trigger.js";
 /** What a file sink stores with each commit, for the sink that takes over from it. */
 export interface Saved {
   dir: string;
-  /** Segments from this one on were written by this run. Absent until it has written one. */
+  /** Segments from this one on were written by this run. Absent while `overwrite` may still replace what is there. */
   firstOwnId?: number;
   /** Gaps that may not have reached the disk, and the recording's record count when they came. */
   loose?: { record: number; gaps: StoredGap[]; resume: Resume };
@@ -81,6 +81,7 @@ export class Journal {
   }
 
   wrote(state: SegmentState, { resume }: Addition): void {
+    this.firstOwnId ??= state.id;
     this.end = endOf(state);
     this.resume = resume;
     this.loose = [];

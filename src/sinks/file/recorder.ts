@@ -49,8 +49,6 @@ export class Recorder {
       await this.sealer.drained();
       await singleFile.replaceEarlierRuns(batch);
       this.resume(this.hasRotated ? undefined : await singleFile.reopenLast(batch));
-      this.journal.firstOwnId ??= this.next.id;
-      this.journal.commit();
       const state = this.segment?.state ?? (await singleFile.claim(batch, this.next.id, this.next.index, root));
       if (state) return state;
     }
@@ -67,7 +65,6 @@ export class Recorder {
     const addition = this.journal.describe(state, pieces);
     await segment.append(addition);
     this.journal.wrote(state, addition);
-    this.journal.firstOwnId ??= state.id;
     this.syncLater(segment);
   }
 

@@ -21,20 +21,18 @@ export class SingleFile {
 
   /** A new run in `overwrite` deletes what earlier runs wrote under this name, and counts from the start again. */
   async replaceEarlierRuns(batch: Batch): Promise<void> {
-    const { store, settings } = this.parts;
+    const { store, settings, context } = this.parts;
     const { catalog } = store;
     if (settings.mode !== "overwrite" || this.journal.firstOwnId !== undefined) return;
     const earlier = [...catalog.present.values()].filter((segment) => segment.inPlace && this.names(segment, batch));
     for (const { id } of earlier) store.add({ type: "deleting", id });
     await finishDeleting(store);
-    if (catalog.present.size > 0) return;
-    const { next, clockShiftMs, spillRoots } = catalog.summary;
-    this.journal.end = { offset: 0, record: 0 };
-    this.journal.loose = this.journal.loose.map((gap) => ({ ...gap, ...this.journal.end }));
-    const summary = { ...emptySummary(), next: { id: next.id, offset: 0, record: 0 }, clockShiftMs, spillRoots };
-    store.add({ type: "cleared" });
-    store.add({ type: "summary", summary });
+    if (catalog.present.size === 0) this.startAgain();
+    const firstSegment = catalog.summary.next.id;
+    if (context.runId !== undefined) store.add({ type: "run", id: context.runId, firstSegment });
     await store.save();
+    this.journal.firstOwnId = firstSegment;
+    this.journal.commit();
   }
 
   /** The last segment, if the batch belongs at the end of its file. */
@@ -76,6 +74,19 @@ export class SingleFile {
     if (file.bytes > 0) return { ...state, foreign: true, prefix: undefined, headerBytes: file.bytes };
     await disk.remove(layout.sealed(state));
     return state;
+  }
+
+  private startAgain(): void {
+    const { store } = this.parts;
+    const { next, clockShiftMs, spillRoots } = store.catalog.summary;
+    const start = { offset: 0, record: 0 };
+    this.journal.end = start;
+    this.journal.loose = this.journal.loose.map((gap) => ({ ...gap, ...start }));
+    store.add({ type: "cleared" });
+    store.add({
+      type: "summary",
+      summary: { ...emptySummary(), next: { id: next.id, ...start }, clockShiftMs, spillRoots },
+    });
   }
 
   /** Whether the recipe's name, for this batch, is that of the segment. */

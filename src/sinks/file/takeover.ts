@@ -31,7 +31,10 @@ export function takeOver(parts: SinkParts, journal: Journal, recovery: Recovery)
   const latest = traces.sort((a, b) => comparePositions(a.resume.position, b.resume.position)).at(-1);
   journal.loose = (latest?.gaps ?? trailing).map((gap) => ({ ...gap, ...end }));
   // Only the sink of a new run, with nothing of that run on disk, may overwrite what is there.
-  journal.firstOwnId = own ? own.firstOwnId : saved || latest ? 0 : undefined;
+  const { run } = summary;
+  if (run && run.id === parts.context.runId) journal.firstOwnId = run.firstSegment;
+  else if (own) journal.firstOwnId = own.firstOwnId;
+  else if (saved || latest) journal.firstOwnId = 0;
   if (!latest && isReplaced(parts, journal)) journal.loose = [];
 
   if (latest) {
