@@ -4,6 +4,7 @@ import { initialInfo } from "../plan/stream-facts.js";
 import type { SinkCommand } from "../sinks/sink.js";
 import { Ring } from "../stream/ring.js";
 import { finishesWithin } from "../system/clock.js";
+import { FolderMoves } from "./folder-moves.js";
 import { GapEvents } from "./gap-events.js";
 import { componentKey, type Failure, type Job, type JobReport } from "./protocol.js";
 import type { Services } from "./services.js";
@@ -13,6 +14,8 @@ import { traitsOf } from "./source-traits.js";
 
 /** How long a reload waits for a sink that is on its way out. After that the sink finishes in the background. */
 const LEAVING_MS = 400;
+/** How long a folder that a sink has left may take to open again, before its disk is taken to hang. */
+const REOPENING_MS = 5000;
 
 /** One source, its ring and its sinks, kept as its latest job describes them. */
 export class Pipeline {
@@ -21,6 +24,7 @@ export class Pipeline {
   private readonly ring: Ring;
   private readonly services: Services;
   private readonly gapEvents: GapEvents;
+  private readonly moves: FolderMoves;
   private source: SourceRunner | undefined;
   private readonly sinks = new Map<string, SinkRunner>();
   /** Sinks that the job no longer has. Their cursors stay until `settle`, in case of a rollback. */
@@ -44,6 +48,7 @@ export class Pipeline {
       info: initialInfo(settings),
       onGap: (gap, sink) => this.gapEvents.add(gap, sink),
     });
+    this.moves = new FolderMoves(this.ring);
   }
 
   /** All changes are set going before the first await, so that they cut the stream at one and the same record. */
@@ -55,6 +60,7 @@ export class Pipeline {
     this.ring.capacityBytes = plan.settings.buffer;
     this.ring.waits = traitsOf(plan.settings).waits;
     if (!job.retire) this.ring.notes.change({ retired: undefined });
+    this.moves.note(plan.sinks);
     const leaving = this.removeSinks();
     const opening = plan.sinks.flatMap((sink) => this.applySink(sink, before) ?? []);
     const source = this.applySource(before);
@@ -148,9 +154,26 @@ export class Pipeline {
 
   private startSink(plan: SinkPlan, earlier: SinkRunner[]): SinkRunner {
     const socket = this.job.sockets[componentKey("sink", plan.name)];
-    const runner = new SinkRunner(plan, socket, this.ring, this.services, earlier);
+    const isFirstHere = !earlier.some((other) => other.plan.name === plan.name);
+    const before = isFirstHere ? [...earlier, ...this.sealLeftFolders(plan)] : earlier;
+    const runner = new SinkRunner(plan, socket, this.ring, this.services, before, (cursor) => {
+      this.moves.onTurn(plan, cursor);
+      if (this.settled) this.moves.forgetSealed();
+    });
     void runner.closed.then(() => this.review());
     return runner;
+  }
+
+  /** Opening such a folder also tells the cursor what the dead process had written without committing it. */
+  private sealLeftFolders(plan: SinkPlan): SinkRunner[] {
+    const runners: SinkRunner[] = [];
+    for (const left of this.moves.unsealed(plan.name, [plan, ...this.job.plan.sinks])) {
+      const runner = new SinkRunner(left, undefined, this.ring, this.services, [...runners]);
+      runner.setPaused(this.job.paused.includes(plan.name));
+      void finishesWithin(this.services.clock, REOPENING_MS, runner.opened).then(() => runner.handOver());
+      runners.push(runner);
+    }
+    return runners;
   }
 
   private forgetSink(name: string): void {
@@ -199,6 +222,7 @@ export class Pipeline {
   private review(): void {
     if (!this.settled || this.closing) return;
     for (const [name, runner] of this.removed) if (runner.over) this.forgetSink(name);
+    this.moves.forgetSealed();
     const sinks = [...this.sinks.values()];
     if (this.source?.finished) for (const runner of sinks) runner.finish();
     // With no sink left, the source has nobody to read for.

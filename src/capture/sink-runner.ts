@@ -39,6 +39,8 @@ export class SinkRunner {
     private readonly ring: Ring,
     private readonly services: Services,
     earlier: SinkRunner[],
+    /** Called when the cursor has become its own, before the sink opens. */
+    private readonly onTurn?: (cursor: RingCursor) => void,
   ) {
     this.report = (level, event, fields) => services.report(level, event, { sink: plan.name, ...fields });
     // A new cursor is made at once, so that it starts exactly where the reload cut the stream.
@@ -115,6 +117,7 @@ export class SinkRunner {
     }
     this.cursor = this.ring.openCursor(this.plan.name);
     this.owner = true;
+    this.onTurn?.(this.cursor);
     if (this.wishes.end !== "retire") this.cursor.reinstate();
     this.applyWishes();
     try {

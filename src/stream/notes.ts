@@ -3,7 +3,14 @@ import type { Memory } from "../system/memory.js";
 import type { Losses } from "./books.js";
 import { NOTES } from "./layout.js";
 import { Register } from "./register.js";
-import { ORIGIN } from "./stream.js";
+import { ORIGIN, type Position } from "./stream.js";
+
+/** A reload has taken a file sink away from its folder. */
+export interface FolderMove {
+  from: SinkPlan;
+  /** Set once that folder is sealed. The ring keeps what follows, for as long as there is room. */
+  endsAt?: Position;
+}
 
 /** What a successor must know about a ring and seldom changes. */
 export interface RingFacts {
@@ -25,6 +32,7 @@ export interface RingFacts {
   retired?: boolean;
   /** The sinks that have yet to finish, so that a successor can finish one that the recipe no longer has. */
   sinks: SinkPlan[];
+  moves: FolderMove[];
 }
 
 export class Notes {
@@ -37,7 +45,7 @@ export class Notes {
     const id = `${Date.now().toString(36)}-${Math.random().toString(36).slice(2)}`;
     this.current = stored
       ? JSON.parse(stored.blob.toString())
-      : { id, startedMs: Date.now(), cursors: [], lost: {}, sinks: [] };
+      : { id, startedMs: Date.now(), cursors: [], lost: {}, sinks: [], moves: [] };
     this.change({});
   }
 

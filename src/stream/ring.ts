@@ -198,6 +198,7 @@ export class Ring implements Stream {
       const needed = this.needed();
       let kept = needed;
       for (const cursor of this.cursors.values()) kept = earlier(kept, cursor.kept ?? kept);
+      for (const { endsAt } of this.notes.facts.moves) kept = earlier(kept, endsAt ?? kept);
       const expendable = this.waits ? needed : this.head;
       while (chain.nextTail && !chain.isOldest(this.writer.committedChunk)) {
         if (comparePositions(chain.nextTail.start, this.overflows(chain.tail) ? expendable : kept) > 0) break;

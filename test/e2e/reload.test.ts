@@ -157,6 +157,36 @@ test.for([
   await run.finish();
 });
 
+test("a new folder that is rolled back leaves no hole in the old one", async (context) => {
+  needLinux(context);
+  const run = await underTraffic(udpToFiles());
+  writeFileSync(join(run.dir, "file"), "");
+  // The failure comes from a process that has to start first, so the new folder has time to take records.
+  const recipe = udpToFiles({ sink: { dir: "new", rotate: { records: 10 } } });
+  recipe.sources.other = { type: "udp", address: "127.0.0.1", port: 0 };
+  recipe.sinks.impossible = { type: "file", from: "other", dir: "file/out" };
+  await run.edit(recipe, "reload.rejected");
+  await run.finish();
+});
+
+test("a folder that a sink leaves is sealed even if the capture dies during that reload", async (context) => {
+  needLinux(context);
+  const run = await start(udpToFiles());
+  const sender = sendNumbered(await run.port("in"), { rate: 2000 });
+  await until(async () => (await run.status()).sinks[0].written.records > 0);
+  const pid = run.capturePid("in");
+  process.kill(pid, "SIGSTOP");
+  const applied = run.edit(udpToFiles({ sink: { dir: "new" } }));
+  await until(async () => (await run.status()).sinks[0].dir.endsWith("new"));
+  process.kill(pid, "SIGKILL");
+  await applied;
+  const sent = await sender.stop();
+  expect(await run.stop()).toMatchObject({ exitCode: 0 });
+  const folders = ["out", "new"].map((name) => join(run.dir, name));
+  expect(folders.flatMap(segmentPaths).filter((path) => path.endsWith(".part"))).toEqual([]);
+  expect(numbersIn(Buffer.concat(folders.map(joinedSegments)))).toEqual([...Array(sent).keys()]);
+});
+
 test("a stalled sink or client cannot hold a reload up", async () => {
   const peers = [];
   const deaf = createServer({ pauseOnConnect: true }, (peer) => peers.push(peer)).listen(0, "127.0.0.1");
