@@ -1,11 +1,14 @@
 import { resolve } from "node:path";
-import { Argument, type Command } from "commander";
+import { Argument, type Command, Option } from "commander";
 import { humanBytes, humanCount } from "../../src/formats/human.js";
 import { printable } from "../../src/formats/printable.js";
 import type { Action } from "../../src/plan/plan.js";
+import { SHAPES } from "../../src/recipe/generated/shapes.js";
+import { parseAmount } from "../../src/recipe/units.js";
 import type { ClientStatus } from "../../src/sinks/sink.js";
 import { askSupervisor, type ControlRequest } from "../../src/supervisor/control-client.js";
 import { UsageError } from "../../src/system/errors.js";
+import { named } from "../flag-value.js";
 import { addShardOption, type RecipeFlags } from "../recipe-options.js";
 
 /** Each command's operands, and what it does. */
@@ -24,7 +27,6 @@ const COMMANDS = {
 type Name = keyof typeof COMMANDS;
 
 const DONE: Partial<Record<Name, string>> = {
-  rotate: "rotated",
   pause: "paused",
   resume: "resumed",
   trigger: "triggered",
@@ -46,7 +48,7 @@ export function register(program: Command): void {
     .addArgument(new Argument("<command>").choices(Object.keys(COMMANDS)))
     .argument("[operands...]")
     .option("--json", "print the answer as JSON")
-    .option("--start <method>", "with attach: where the client starts")
+    .addOption(new Option("--start <method>", "with attach: where the client starts").choices(startMethods()))
     .option("--burst-min <amount>", "with attach: the least burst")
     .option("--burst-max <amount>", "with attach: the largest burst")
     .option("--flush", "with detach: first send what the client has yet to get")
@@ -62,6 +64,11 @@ export function register(program: Command): void {
     });
 }
 
+function startMethods(): string[] {
+  const shape = SHAPES.sink.types.serve?.keys.start;
+  return shape?.kind === "choice" ? shape.values : [];
+}
+
 function requestFor(command: Name, operands: string[], { start, burstMin, burstMax, flush }: CtlFlags): ControlRequest {
   const expected = COMMANDS[command][0].split(" ").filter(Boolean);
   const required = expected.filter((operand) => !operand.startsWith("["));
@@ -71,6 +78,8 @@ function requestFor(command: Name, operands: string[], { start, burstMin, burstM
   if (command !== "attach" && (start ?? burstMin ?? burstMax))
     throw new UsageError("--start and --burst-* go with attach");
   if (command !== "detach" && flush) throw new UsageError("--flush goes with detach");
+  if (burstMin !== undefined) named("--burst-min", () => parseAmount(burstMin));
+  if (burstMax !== undefined) named("--burst-max", () => parseAmount(burstMax));
   const [target, second] = operands;
   if (command === "attach") return { command, target, path: resolve(second ?? ""), start, burstMin, burstMax };
   if (command === "detach") return { command, target, client: second, flush: flush === true };
@@ -86,6 +95,7 @@ function describe(name: Name, result: unknown): string[] {
   if (name === "stop") return ["stopped"];
   if (name === "reload") {
     const { actions } = result as { actions: Action[] };
+    if (actions.length === 0) return ["reloaded: nothing to change"];
     return ["reloaded", ...actions.map(({ action, kind, name }) => `  ${action} ${kind} ${name}`)];
   }
   if (name === "clients") {
@@ -95,9 +105,21 @@ function describe(name: Name, result: unknown): string[] {
       `${humanBytes(client.behind_bytes)} behind, ${humanCount(client.records_dropped, "record")} dropped`;
     return clients.length > 0 ? clients.map(line) : ["no clients"];
   }
-  return Object.entries(result as Record<string, unknown>).map(([sink, answer]) => {
-    const clients = [answer].flat() as ClientStatus[];
-    if (name === "attach") return `${sink}: attached as client ${clients[0]?.id}`;
-    return `${sink}: ${DONE[name] ?? `detached ${humanCount(clients.length, "client")}`}`;
-  });
+  return Object.entries(result as Record<string, unknown>).map(([sink, answer]) => `${sink}: ${outcome(name, answer)}`);
+}
+
+function outcome(name: Name, answer: unknown): string | undefined {
+  if (name === "attach") return `attached as client ${(answer as ClientStatus).id}`;
+  if (name === "rotate") {
+    const { sealed, pending } = answer as { sealed: string | null; pending?: boolean };
+    if (pending) return "the file is not sealed yet; the log will say when it is";
+    return sealed === null ? "no file was open" : `sealed ${sealed}`;
+  }
+  if (name !== "detach") return DONE[name];
+  const clients = answer as (ClientStatus & { flushing: boolean })[];
+  const flushing = clients.filter((client) => client.flushing).length;
+  const detached = `detached ${humanCount(clients.length - flushing, "client")}`;
+  if (flushing === 0) return detached;
+  const waiting = `still flushing ${humanCount(flushing, "client")}, to be detached after that`;
+  return flushing === clients.length ? waiting : `${detached}; ${waiting}`;
 }

@@ -182,6 +182,25 @@ test("ctl lists, attaches and detaches clients", async () => {
   expect(numbersIn(await socket.ended)).toEqual(range(0, 20));
 });
 
+test("ctl refuses a bad start as a mistake of usage", async () => {
+  for (const flag of ["--start", "--burst-min", "--burst-max"]) {
+    expect(await takeup(["ctl", "recipe.yaml", "attach", "live", "clip", flag, "soon"])).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining(flag),
+    });
+  }
+});
+
+test("ctl does not call a client detached while it is still being flushed", async () => {
+  const run = await start({ sources: { in: udp }, sinks: { live } });
+  const fifo = makeFifo(run.dir);
+  await run.ctl("attach", "live", fifo);
+  await sendNumbered(await run.port("in"), { count: 100, rate: 2000 }).done;
+  await taken(run, 100 * 1316);
+  expect((await run.ctl("detach", "live", "--flush")).stdout).toMatch(/^live: still flushing 1 client/);
+  expect(numbersIn(await readFifo(fifo).ended)).toEqual(range(0, 100));
+});
+
 test("1,000 clients each get the exact stream", async () => {
   const run = await start({ sources: { in: udp }, sinks: { live } });
   const port = await run.port("live");

@@ -175,8 +175,9 @@ test("ctl rotates, pauses through a crash, resumes and stops", async (context) =
   }
   await send(0);
   expect((await run.status()).sinks[0].file).toMatch(/\.part$/);
-  expect((await run.ctl("rotate", "out")).stdout).toBe("out: rotated\n");
-  await run.event("segment.sealed");
+  const rotated = await run.ctl("rotate", "out");
+  expect(rotated.stdout).toBe(`out: sealed ${(await run.event("segment.sealed")).path}\n`);
+  expect((await run.ctl("rotate", "out")).stdout).toBe("out: no file was open\n");
   await run.ctl("pause");
   await kill(run);
   await send(10);
