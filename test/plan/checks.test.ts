@@ -37,7 +37,8 @@ describe("a key that would be ignored or cannot work", () => {
     [{}, { rotate: { align: true } }, /without rotate.every/],
     [{}, { rotate: { every: "0s" } }, /more than zero/],
     [{}, { rotate: { at: "keyframe" } }, /add framing: mpegts/],
-    [{}, { mode: "append", rotate: { size: 9 } }, /rotate has no effect with mode: append/],
+    [{}, { mode: "append", space: { when_full: "evict" } }, /mode: append cannot evict/],
+    [{}, { mode: "overwrite", rotate: { size: 9 } }, /put \{index\} in name/],
     [{}, { mode: "overwrite", keep: { files: 1 } }, /keep has no effect/],
     [{}, { header: { A: 1 } }, /header has no effect with format: raw/],
     [{}, { format: "sigmf" }, /add samples.type to source "in"/],
@@ -76,6 +77,8 @@ describe("a key that would be ignored or cannot work", () => {
 
   test.each([
     [{ senders: "10.0.0.1" }, {}],
+    [{}, { mode: "overwrite", name: "{index}", rotate: { size: 9 }, keep: { files: 2 } }],
+    [{}, { mode: "append", rotate: { every: "1d" } }],
     [TS, { rotate: { every: "1m", align: true, at: "keyframe" } }],
     [recording(), { format: "wav", rotate: { at: "keyframe" }, when: { trigger: { after: "9 samples" } } }],
     [{ type: "file", path: "out/a.wav" }, { format: "sigmf" }],

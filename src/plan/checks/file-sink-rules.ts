@@ -51,10 +51,15 @@ function checkMode(sink: FileSink): void {
   const { mode } = sink.settings;
   if (mode === "segments") return;
   const hint = "remove it, or use mode: segments";
-  sink.refuse(["rotate", "keep"], `with mode: ${mode}, which writes one file`, hint);
+  if (!sink.has("rotate")) {
+    sink.refuse(["keep"], `with mode: ${mode} and no rotate, which is one file`, "add rotate, or remove it");
+  } else if (mode === "overwrite" && !sink.settings.name?.includes("{index")) {
+    const message = "mode: overwrite can rotate only through numbered names, or old files would stay among the new";
+    sink.error("needs-key", "rotate", message, 'put {index} in name, such as name: "{index}.bin"');
+  }
   const { when_full } = sink.settings.space;
   if (when_full === "evict" || when_full === "spill") {
-    sink.error("cannot-work", "space.when_full", `mode: ${mode} writes one file, so it cannot ${when_full}`, hint);
+    sink.error("cannot-work", "space.when_full", `mode: ${mode} cannot ${when_full}`, hint);
   }
 }
 
