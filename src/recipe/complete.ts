@@ -15,6 +15,10 @@ export function completeSettings(
   if ("listen" in settings && settings.listen?.scheme !== "unix" && settings.listen?.host === "localhost") {
     settings.listen.host = "127.0.0.1";
   }
+  if ("restart" in settings && settings.restart && !component.has("restart.max_backoff")) {
+    const { backoff, max_backoff } = settings.restart;
+    if (backoff > max_backoff) settings.restart = { ...settings.restart, max_backoff: backoff };
+  }
   if (settings.type === "udp" && "join" in settings) completeUdp(component, settings, unsound);
 }
 

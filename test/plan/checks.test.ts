@@ -18,7 +18,7 @@ describe("a key that would be ignored or cannot work", () => {
     [{ senders: "::1" }, {}, /one is IPv4 and the other IPv6/],
     [{ senders: "239.1.1.1" }, {}, /is a group, not a sender/],
     [{ stop_after: "5 samples" }, {}, /stop_after is in samples/],
-    [{ restart: { backoff: "1m" } }, {}, /above restart.max_backoff \(30s\)/],
+    [{ restart: { backoff: "1m", max_backoff: "30s" } }, {}, /above restart.max_backoff \(30s\)/],
     [{ restart: { policy: "never", attempts: 2 } }, {}, /no effect with policy: never/],
     [{ framing: { fixed: "1MiB" }, buffer: "64KiB" }, {}, /does not fit/],
     [{ ...TS, samples: { type: "cu8" } }, {}, /samples has no effect/],
@@ -77,6 +77,7 @@ describe("a key that would be ignored or cannot work", () => {
 
   test.each([
     [{ senders: "10.0.0.1" }, {}],
+    [{ restart: { backoff: "1m" } }, {}],
     [{}, { mode: "overwrite", name: "{index}", rotate: { size: 9 }, keep: { files: 2 } }],
     [{}, { mode: "append", rotate: { every: "1d" } }],
     [TS, { rotate: { every: "1m", align: true, at: "keyframe" } }],
