@@ -100,6 +100,9 @@ export function parseRate(text: string): number {
   if (/(?:[KMGT]b\/s|Bps)$/.test(text.trim())) {
     throw new ValueError(`${quoted(text)} could be bits or bytes`, "write bits like 8Mbit/s and bytes like 1MB/s");
   }
+  if (/^[\d._]+\s*\/s$/i.test(text.trim())) {
+    throw new ValueError(`${quoted(text)} does not say of what`, "a rate counts bits or bytes: 8Mbit/s or 1000B/s");
+  }
   const [, digits, prefix, binary] = BIT_RATE.exec(text.trim()) ?? [];
   const size = /^(.*)\/s$/i.exec(text.trim())?.[1];
   const rate = digits ? (numberOf(digits) * (binary ? 1024 : 1000) ** powerOf(prefix)) / 8 : size && sizeOf(size);

@@ -55,7 +55,13 @@ const cases = [
   {
     parse: parseRate,
     good: { "8Mbit/s": 1e6, "8 Mbps": 1e6, "10MB/s": 10e6, "1MiB/s": 2 ** 20, "1.5gbit/s": 187.5e6 },
-    bad: { "8Mb/s": /bits or bytes/, "8M": /8Mbit\/s/, "0MB/s": /above zero/, "/s": /not a rate/ },
+    bad: {
+      "8Mb/s": /bits or bytes/,
+      "8M": /8Mbit\/s/,
+      "0MB/s": /above zero/,
+      "/s": /not a rate/,
+      "1000/s": /bits or bytes/,
+    },
   },
   {
     parse: parseAmount,
