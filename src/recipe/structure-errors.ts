@@ -109,6 +109,7 @@ function formHint(shape: Shape, { node, label }: Place): string {
     const words = /[|&;<>$*"'`]/.test(node.text) ? ["sh", "-c", node.text] : node.text.trim().split(/\s+/);
     return `write a list of arguments: [${words.map((word) => (/^[\w./=-]+$/.test(word) ? word : JSON.stringify(word))).join(", ")}]`;
   }
+  if (shape.kind === "unit" && shape.unit === "scalar") return "write one number, switch or text; quotes make it text";
   if (shape.kind === "unit" && node.kind === "map")
     return "put the value in quotes if it starts with { or holds a colon";
   if (label === "from") return "a sink has one source; add a sink for each of the others";

@@ -83,10 +83,18 @@ function parseScalar(text: string, { bare }: UnitContext): string | number | boo
 
 const LONGEST_PATH = 4096;
 
-function parsePath(text: string, { base }: UnitContext): string {
+/** Refuses what only a shell or a browser would take for a place. */
+export function checkPlainPath(text: string): void {
+  if (/^[a-z][a-z\d+]+:\/\//i.test(text)) {
+    throw new ValueError(`${quoted(text)} is a URL, not a path`, "name a file or folder on this host");
+  }
   if (/^(~|\$HOME)(\/|$)/.test(text)) {
     throw new ValueError(`no shell expands ${quoted(text)}`, `write ${text.replace(/^(~|\$HOME)/, "$${HOME}")}`);
   }
+}
+
+function parsePath(text: string, { base }: UnitContext): string {
+  checkPlainPath(text);
   if (text.length > LONGEST_PATH)
     throw new ValueError("the path is too long", `keep it within ${LONGEST_PATH} characters`);
   return resolve(base, parseWord(text));

@@ -12,6 +12,9 @@ export type Pass = ReadonlyMap<string, Pick<ScalarNode, "text" | "unknown">>;
 
 export const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
 const REFERENCE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-((?:(?!\$\{)[^}])*))?\}|\$\{/g;
+/** What `on_sealed` gives its command. */
+export const HOOK_VARIABLE =
+  /^TAKEUP_(PATH|SIDECAR|DIR|NAME|SINK|SOURCE|FORMAT|INDEX|BYTES|RECORDS|OFFSET|START|END|CHECKSUM)$/;
 const NO_PASS: Pass = new Map();
 
 /** Fills variables into the text of keys and values. A value can therefore never add structure. */
@@ -76,7 +79,9 @@ export class Filler {
     const meant = closest(name, [...pass.keys()]);
     const hint = meant
       ? `did you mean \${${meant}}?`
-      : `export it, pass --set ${name}=VALUE, or write \${${name}:-default}`;
+      : HOOK_VARIABLE.test(name)
+        ? `only a running hook knows it: write [sh, -c, 'PROGRAM "$${name}"'], without braces`
+        : `export it, pass --set ${name}=VALUE, or write \${${name}:-default}`;
     if (this.allowUnset)
       this.problems.warn("unset-variable", at, `${name} is not set, so this value is not checked`, hint);
     else this.problems.error("unset-variable", at, `${name} is not set`, hint);

@@ -29,9 +29,12 @@ function checkName(sink: FileSink): void {
   const template = name === undefined ? undefined : templateOf(sink, name);
   if (name === undefined || !template) return;
   const [printf, digits] = (template.fields.size === 0 && /%0?(\d*)d/.exec(name)) || [];
+  const [constantTime] = (template.fields.has("time") && /(?<!\{)\{time:[^%{}]*\}/.exec(name)) || [];
   if (printf) {
     const hint = name.includes("%Y") ? `write {time:${name}}` : `write {index:${digits || 1}}`;
     sink.error("bad-value", "name", `${printf} is not filled in outside braces`, hint);
+  } else if (constantTime) {
+    sink.error("bad-value", "name", `${constantTime} is the same at all times`, "write it like {time:%Y-%m-%d-%H%M%S}");
   } else if (!template.fields.has("time") && sink.settings.zone !== "UTC" && !sink.settings.rotate.align) {
     sink.refuse(["zone"], "without {time} in name or rotate.align", "remove it; a schedule has its own when.zone");
   }

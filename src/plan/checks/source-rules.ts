@@ -1,6 +1,8 @@
 import { isIP } from "node:net";
 import { humanBytes, humanDuration } from "../../formats/human.js";
+import { ValueError } from "../../recipe/problems.js";
 import type { SourceSettings } from "../../recipe/settings.js";
+import { checkPlainPath } from "../../recipe/unit-table.js";
 import { isMulticast } from "../../system/ip.js";
 import { checkSamples, roomFor } from "./amounts.js";
 import { checkCommand, checkEndpoint } from "./peers.js";
@@ -14,7 +16,7 @@ export const ANY_SOURCE_RULES: SourceRule[] = [
 
 export const SOURCE_RULES: { [Type in SourceSettings["type"]]: SourceRule<Type>[] } = {
   udp: [checkUdpPlace, checkMulticastKeys, checkSenders],
-  file: [checkCaptureKeys],
+  file: [checkPaths, checkCaptureKeys],
   recording: [checkFollow, checkSpan],
   tcp: [checkTcpPlace, (source) => checkEndpoint(source)],
   exec: [checkCommand],
@@ -88,6 +90,15 @@ function checkSenders(source: Source<"udp">): void {
       const message = `nothing from ${sender} can arrive on ${address}: one is IPv4 and the other IPv6`;
       source.error("cannot-work", key, message, "use one family for both");
     }
+  }
+}
+
+function checkPaths(source: Source<"file">): void {
+  try {
+    source.settings.path.forEach(checkPlainPath);
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    source.error("bad-value", "path", error.reason, error.hint);
   }
 }
 
