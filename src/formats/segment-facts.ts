@@ -54,7 +54,11 @@ export function refuseHeader(format: string, { template, keys }: HeaderSetting):
 }
 
 /** Throws what planning says, where it knows the stream, about one that the format cannot hold. */
-export function checkWritable(name: string, format: SegmentFormat, { info, header }: UnnamedFacts): void {
+export function checkWritable(
+  name: string,
+  format: SegmentFormat,
+  { info, header }: Pick<SegmentFacts, "info" | "header">,
+): void {
   const refusal = format.refusal?.(info, header);
   if (refusal !== undefined) throw new PermanentError(refusal);
   const missing = format.missingKeys(info, header);

@@ -4,6 +4,7 @@ import type { Records } from "../formats/records.js";
 import type { SegmentFacts, Stretch } from "../formats/segment-format.js";
 import { segmentFormat } from "../formats/segment-formats.js";
 import type { StreamInfo } from "../formats/stream-info.js";
+import { isMissing } from "../system/disk.js";
 import { extendCrc } from "./checksum.js";
 import { allFinished, writeAll } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
@@ -53,8 +54,12 @@ export class OpenSegment {
     const segment = new OpenSegment(store, state, { dataFd: -1, indexFd, indexBytes: 0, checkpointAt: 0 });
     try {
       await segment.writeBlock(segment.emptyHead(), { checkpoint: state });
-      if (state.path.includes("/")) await store.makeFolder(dirname(path));
-      segment.files.dataFd = await disk.open(path, state.foreign ? "update" : "create");
+      const open = async () => {
+        if (state.path.includes("/")) await store.makeFolder(dirname(path));
+        return disk.open(path, state.foreign ? "update" : "create");
+      };
+      // Retention or a mover may remove the folder in the moment that it is empty.
+      segment.files.dataFd = await open().catch((error) => (isMissing(error) ? open() : Promise.reject(error)));
     } catch (error) {
       await disk.close(indexFd);
       await disk.remove(indexPath);

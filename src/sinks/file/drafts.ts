@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { crc32 } from "node:zlib";
 import { Flag } from "../../formats/records.js";
-import type { SegmentFacts } from "../../formats/segment-format.js";
+import { checkWritable, type HeaderSetting } from "../../formats/segment-facts.js";
 import { segmentFormat } from "../../formats/segment-formats.js";
 import type { StreamInfo } from "../../formats/stream-info.js";
 import { instantOf } from "../../formats/time.js";
@@ -16,7 +16,6 @@ import { type Journal, streamStartAt, stretchAt } from "./journal.js";
 import { type NameRequest, Naming } from "./naming.js";
 import type { SinkParts } from "./sink-parts.js";
 
-export type Header = SegmentFacts["header"];
 type Identity = Pick<SegmentState, "id" | "index" | "path" | "root">;
 
 /** Works out the state of a new segment, before anything is put on disk. */
@@ -28,7 +27,7 @@ export class Drafts {
   constructor(
     private readonly parts: SinkParts,
     private readonly journal: Journal,
-    private readonly header: Header,
+    private readonly header: HeaderSetting,
   ) {
     this.naming = new Naming(parts);
     const { name, mode, format, checksum, zone } = parts.settings;
@@ -37,12 +36,8 @@ export class Drafts {
 
   /** Throws if the format cannot hold such a stream. */
   check(info: StreamInfo): void {
-    const name = this.parts.settings.format;
-    const format = segmentFormat(name);
-    const refusal = format.refusal?.(info, this.header);
-    if (refusal !== undefined) throw new PermanentError(refusal);
-    const missing = format.missingKeys(info, this.header);
-    if (missing.length > 0) throw new PermanentError(`the ${name} format needs ${missing.join(" and ")} in the recipe`);
+    const { format } = this.parts.settings;
+    checkWritable(format, segmentFormat(format), { info, header: this.header });
   }
 
   nameRequest(batch: Batch, index: number): NameRequest {
@@ -89,7 +84,7 @@ export class Drafts {
   }
 }
 
-export async function readHeaderSetting({ header }: FileSinkSettings): Promise<Header> {
+export async function readHeaderSetting({ header }: FileSinkSettings): Promise<HeaderSetting> {
   if (typeof header !== "string") return { keys: header ?? {} };
   try {
     return { template: await readFile(header, "latin1"), keys: {} };

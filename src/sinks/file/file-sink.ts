@@ -1,3 +1,4 @@
+import type { HeaderSetting } from "../../formats/segment-facts.js";
 import type { FileSinkSettings } from "../../recipe/settings.js";
 import { recover } from "../../recording/recover.js";
 import { saveIfThereIsRoom } from "../../recording/remove-segment.js";
@@ -9,7 +10,7 @@ import { codeOf, messageOf, PermanentError } from "../../system/errors.js";
 import type { Sink, SinkCommand, SinkContext, SinkDetails } from "../sink.js";
 import { AgeClock } from "./age-clock.js";
 import { countSink } from "./cadence.js";
-import { Drafts, type Header, readHeaderSetting } from "./drafts.js";
+import { Drafts, readHeaderSetting } from "./drafts.js";
 import { checkMount, checkReserve } from "./folder-checks.js";
 import { FullDisk } from "./full-disk.js";
 import { Hooks } from "./hooks.js";
@@ -56,7 +57,7 @@ class FileSink implements Sink<FileSinkSettings> {
   constructor(
     private readonly parts: SinkParts,
     schedule: Schedule | undefined,
-    header: Header,
+    header: HeaderSetting,
   ) {
     this.trigger = schedule instanceof Trigger ? schedule : undefined;
     if (this.trigger) this.trigger.shots = (parts.context.cursor.saved as Saved | undefined)?.shots ?? [];

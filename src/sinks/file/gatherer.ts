@@ -7,7 +7,8 @@ const GATHER_BYTES = 1024 * 1024;
 
 /** Lets records gather in the ring until a write is worth its system calls. It has no timer while nothing comes. */
 export class Gatherer {
-  private hasNews = false;
+  /** Something has arrived since `caughtUp`. */
+  hasNews = false;
   private isNudged = false;
   private seen: Position = ORIGIN;
   private wake: (() => void) | undefined;

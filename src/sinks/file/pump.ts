@@ -1,5 +1,7 @@
+import { setImmediate as turn } from "node:timers/promises";
 import { segmentFormat } from "../../formats/segment-formats.js";
 import type { SegmentState } from "../../recording/segment.js";
+import { comparePositions } from "../../stream/stream.js";
 import { isDiskFull } from "../../system/disk.js";
 import { codeOf, messageOf } from "../../system/errors.js";
 import { Backlog, leftOut, type Piece } from "./backlog.js";
@@ -94,7 +96,7 @@ export class Pump {
     const { backlog, rotation } = this;
     if (fullDisk.isDropping) return this.dropBacklog();
     const hasMore = this.fill();
-    if (this.passLooseGaps()) return true;
+    if (await this.passLooseGaps()) return true;
     const [first] = backlog.pieces;
     if (!recorder.segment) {
       if (first?.kind !== "records") return hasMore;
@@ -115,9 +117,10 @@ export class Pump {
       backlog.remove(shorter ?? plan.end);
       this.held = undefined;
     }
+    rotation.wrote({ ...plan, isDue: plan.isDue && !shorter });
     if (shorter) return true;
-    rotation.wrote(plan);
-    if (plan.cut || this.msUntilClockCut() <= 0) {
+    const isCaughtUp = !hasMore && !this.gatherer.hasNews;
+    if (plan.cut || (isCaughtUp && this.msUntilClockCut() <= 0)) {
       await this.endSegment(plan.cut !== "standby");
       return true;
     }
@@ -133,7 +136,7 @@ export class Pump {
     const { position } = cursor;
     this.gatherer.caughtUp();
     const hasMore = this.backlog.fill((this.held?.bytes ?? 0) + Math.min(LARGEST_WRITE_BYTES, this.holdBytes));
-    if (cursor.position !== position) this.lastNewsMs = clock.monotonic();
+    if (comparePositions(cursor.position, position) !== 0) this.lastNewsMs = clock.monotonic();
     return hasMore;
   }
 
@@ -175,7 +178,7 @@ export class Pump {
   }
 
   /** Gaps that come while no segment is open, or before a reopened one has got a record. */
-  private passLooseGaps(): boolean {
+  private async passLooseGaps(): Promise<boolean> {
     const { journal, recorder } = this.machinery;
     if (recorder.segment && journal.loose.length === 0) return false;
     const { pieces } = this.backlog;
@@ -183,7 +186,7 @@ export class Pump {
     for (let piece = pieces[0]; piece?.kind === "gap"; piece = pieces[++count]) journal.passGap(piece);
     if (count === 0) return false;
     this.backlog.remove({ piece: count, record: 0 });
-    this.storeLoose();
+    await this.storeLoose();
     return true;
   }
 
@@ -196,14 +199,16 @@ export class Pump {
     const count = pieces.length;
     this.backlog.clear();
     this.held = undefined;
-    if (count > 0) this.storeLoose();
+    if (count > 0) await this.storeLoose();
     return hasMore;
   }
 
-  private storeLoose(): void {
+  private async storeLoose(): Promise<void> {
     const { journal, sealer } = this.machinery;
     journal.commit();
     sealer.saveSoon(() => journal.noteLoose());
+    // Skipping waits for no disk, and a source that refills the ring at once would keep all else from running.
+    if (this.parts.context.stream.waits) await turn();
   }
 
   /** A live segment ends on the clock, or on request, also when no record comes to end it. */

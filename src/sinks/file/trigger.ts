@@ -15,6 +15,7 @@ export interface Shot {
 }
 
 const MOST_SHOTS = 100;
+const SMALL_BUFFER_BYTES = 8 * 1024 * 1024;
 
 /**
  * The records of `before` stay in the ring, neither written nor skipped, until they are too old or a trigger
@@ -72,7 +73,7 @@ export class Trigger implements Schedule {
     if (value === 0) return stream.head.records;
     const wanted = stream.locate(unit === "samples" ? "bytes" : unit, this.now(unit) - value).records;
     // The rest of the buffer takes what arrives meanwhile.
-    const roomBytes = stream.capacityBytes * (stream.waits ? 0.5 : 0.75);
+    const roomBytes = stream.capacityBytes * (stream.waits || stream.capacityBytes < SMALL_BUFFER_BYTES ? 0.5 : 0.75);
     const entries = stream.head.entry - stream.tail.entry;
     const recordsAnEntry = entries > 0 ? (stream.head.records - stream.tail.records) / entries : 1;
     const possible = Math.max(

@@ -1,6 +1,7 @@
 import { closeSync, existsSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test, vi } from "vitest";
+import { fakeClock } from "../../support/clock.js";
 import { feed, reopen, testRing } from "../../support/components.js";
 import { numbersIn } from "../../support/datagrams.js";
 import {
@@ -16,6 +17,7 @@ import {
 } from "../../support/file-sink.js";
 import { joinedSegments, tempDir } from "../../support/folders.js";
 import { powerCutDisk, restoreImage } from "../../support/power-cut.js";
+import { until } from "../../support/takeup.js";
 
 // A writer that is frozen in this process would hold its lock for ever; a killed one does not.
 vi.mock("../../../src/system/file-lock.js", () => ({ tryLock: () => () => {} }));
@@ -209,4 +211,30 @@ test.for([
     expect(numbers.at(-1)).toBe(100);
     if (numbers.length > 1) expect(items.at(-2).gap).toMatchObject({ reason: "downtime", records: null });
   }
+});
+
+test("with a sync period, a power cut takes no more than that period from the open segment", async () => {
+  const [root, after, clock] = [tempDir(), tempDir(), fakeClock()];
+  const { disk, image } = powerCutDisk(root, () => {});
+  const out = await fileSink({ sync: "1m" }, { dir: join(root, "a"), disk, clock });
+  feed(out.ring, RECORDS.slice(0, 4));
+  await out.caughtUp();
+  await clock.advance(60_000);
+  await until(() => [".part", ".idx"].every((end) => image().some(([name]) => name.endsWith(end))));
+  feed(out.ring, RECORDS.slice(4));
+  await out.caughtUp();
+  restoreImage(image(), after);
+  await out.finish();
+  await expectVerified(join(after, "a"), { repair: true });
+  expectSame(joinedSegments(join(after, "a")), RECORDS.slice(0, 4));
+});
+
+test("with sync: never, no segment is synced", async () => {
+  let syncs = 0;
+  const disk = watchedDisk((operation) => operation.startsWith("sync") && syncs++);
+  const out = await fileSink({ sync: "never", rotate: { records: 1 } }, { disk });
+  syncs = 0;
+  feed(out.ring, RECORDS);
+  await out.finish();
+  expect([syncs, fileNames(out.dir).length]).toEqual([0, 10]);
 });
