@@ -1,5 +1,6 @@
 import type { ServeSinkSettings } from "../../recipe/settings.js";
 import { finishesWithin, sleep, whenAborted } from "../../system/clock.js";
+import { withAnySignal } from "../../system/signals.js";
 import type { OpenSink, SinkContext } from "../sink.js";
 import { Audience } from "./audience.js";
 import { commandsFor } from "./commands.js";
@@ -16,8 +17,8 @@ export const openServeSink: OpenSink<ServeSinkSettings> = async (settings, conte
   const { cursor, clock, signal } = context;
   const inputEnded = new AbortController();
   const failed = new AbortController();
-  const stopped = AbortSignal.any([signal, failed.signal]);
   const fail = (error: unknown) => failed.abort(error);
+  const isStopped = () => signal.aborted || failed.signal.aborted;
 
   const feed = new Feed(context.stream, cursor);
   const audience = new Audience(settings, feed, context, fail);
@@ -25,7 +26,7 @@ export const openServeSink: OpenSink<ServeSinkSettings> = async (settings, conte
   const address = await entrance.open();
 
   const follow = () => {
-    if (stopped.aborted) return;
+    if (isStopped()) return;
     try {
       const before = feed.head.records;
       feed.follow();
@@ -38,7 +39,7 @@ export const openServeSink: OpenSink<ServeSinkSettings> = async (settings, conte
   cursor.listen(follow);
   follow();
 
-  const run = async () => {
+  const run = async (stopped: AbortSignal) => {
     await Promise.race([whenAborted(inputEnded.signal), whenAborted(stopped)]);
     entrance.close();
     if (!stopped.aborted) await flushAll(audience, context, stopped);
@@ -52,12 +53,12 @@ export const openServeSink: OpenSink<ServeSinkSettings> = async (settings, conte
     audience,
     context,
     checkRoom() {
-      if (inputEnded.signal.aborted || stopped.aborted) throw new Error(`${context.name} has ended`);
+      if (inputEnded.signal.aborted || isStopped()) throw new Error(`${context.name} has ended`);
       entrance.checkRoom();
     },
   };
   return {
-    done: run(),
+    done: withAnySignal([signal, failed.signal], run),
     details: () => ({
       address,
       clients: audience.size,
