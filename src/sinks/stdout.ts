@@ -7,6 +7,8 @@ import { Delivery } from "./outlet/delivery.js";
 import type { OpenSink } from "./sink.js";
 
 const STDOUT = 1;
+/** What a pipe holds. Only finished writes count, and a reader that leaves early would let no larger one finish. */
+const PIPE_BYTES = 64 * 1024;
 
 /** One for the process and never closed, so that a replacement's writes queue behind those of the sink before it. */
 let output: Writable | undefined;
@@ -14,7 +16,7 @@ let output: Writable | undefined;
 export const openStdoutSink: OpenSink<StdoutSinkSettings> = async (_settings, context) => {
   // A failure also reaches the write that met it.
   output ??= openOutput().on("error", () => {});
-  const delivery = new Delivery(context);
+  const delivery = new Delivery(context, undefined, output instanceof SharedPipe ? PIPE_BYTES : undefined);
   if (delivery.midWrite) delivery.broke();
   let satisfied = false;
   const done = delivery.run(output).catch((error) => {

@@ -4,6 +4,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as delay } from "node:timers/promises";
+import { execa } from "execa";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { planFromText } from "../../src/plan/load-plan.js";
@@ -11,7 +12,7 @@ import { record, replay } from "../sources/recording/support.js";
 import { numbered, numberedStream, numbersIn, receiver, sendAll } from "../support/datagrams.js";
 import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
 import { needLinux, needSample } from "../support/needs.js";
-import { start, takeup, until } from "../support/takeup.js";
+import { CLI, start, takeup, until } from "../support/takeup.js";
 
 const spaced = (count, stepMs) => Array.from({ length: count }, (_, n) => ({ data: numbered(n, 100), ms: n * stepMs }));
 const upTo = (count, first = 0) => Array.from({ length: count }, (_, n) => first + n);
@@ -143,6 +144,17 @@ test("record takes standard input, and replay gives it to a TCP peer", async () 
   const run = await takeup(["replay", dir, `tcp://127.0.0.1:${server.address().port}`, "--offset", "10 records"]);
   expect(run.exitCode).toBe(0);
   expect(numbersIn(Buffer.concat(await received))).toEqual(upTo(40, 10));
+});
+
+test("what a reader took before it closed the pipe counts as written", async () => {
+  const path = join(tempDir(), "data");
+  writeFileSync(path, numberedStream(1000));
+  const line = '"$0" "$1" replay "$2" - --repeat --log json | head -c 10';
+  const { stdout, stderr } = await execa("sh", ["-c", line, process.execPath, CLI, path], { encoding: "latin1" });
+  expect(stdout).toHaveLength(10);
+  const { sinks } = JSON.parse(stderr.split("\n").at(-1));
+  expect(sinks[0]).toMatchObject({ state: "ended", lost: {} });
+  expect(sinks[0].written.bytes).toBeGreaterThanOrEqual(10);
 });
 
 test("a transport stream file is replayed by its own clock, in whole packets", async (context) => {

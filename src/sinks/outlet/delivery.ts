@@ -22,6 +22,7 @@ export class Delivery {
   constructor(
     private readonly context: SinkContext,
     private readonly prefix?: LengthPrefix,
+    private readonly batchBytes = BATCH_BYTES,
   ) {
     const { saved } = context.cursor;
     if (saved && typeof saved === "object" && "sentUpTo" in saved) this.sentUpTo = saved.sentUpTo as Position;
@@ -43,7 +44,7 @@ export class Delivery {
     const { cursor, signal } = this.context;
     await withAnySignal([signal, broken], async (stop) => {
       while (!stop.aborted && !cursor.ended) {
-        const item = cursor.next(BATCH_BYTES);
+        const item = cursor.next(this.batchBytes);
         if (!item) await cursor.readable(stop);
         else if (item.kind === "gap") cursor.commit(item.end);
         else await this.send(item, outlet, stop);
