@@ -31,7 +31,7 @@ export interface Bounds {
 export interface BoundsOptions {
   /** Waits for a live recording to grow. With it, a range may lie past the present end. */
   grow?: () => Promise<void>;
-  /** The range starts on a multiple of this many bytes. */
+  /** The range starts and ends on multiples of this many bytes, or at the end of the recording. */
   alignBytes?: number;
 }
 
@@ -81,7 +81,11 @@ export async function findBounds(
   const until: Limits = {};
   let endTime = end;
   if (length?.unit === "records") until.record = from.record + length.value;
-  if (length?.unit === "bytes") until.offset = (offset?.unit === "bytes" ? startOfRange : from).offset + length.value;
+  if (length?.unit === "bytes") {
+    const byte = (offset?.unit === "bytes" ? startOfRange : from).offset + length.value;
+    const reachesEnd = !options.grow && byte >= recording.end.offset;
+    until.offset = reachesEnd ? byte : byte - (byte % (options.alignBytes ?? 1));
+  }
   if (length?.unit === "ms") {
     const byTime = !offset || offset.unit === "ms";
     const time = later(byTime ? startOfRange.time : await timeAt(recording, from), length.value);

@@ -133,6 +133,8 @@ test.each([
   [{ framing: "lines", offset: "6B", length: "2B" }, ["two\n"]],
   [{ framing: { fixed: 4 }, offset: "1 record", length: "1 record" }, ["two\n"]],
   [{ framing: { fixed: 4 }, offset: "6B", length: "2B" }, ["two\n"]],
+  [{ framing: { fixed: 4 }, offset: "6B", length: "5B" }, ["two\n"]],
+  [{ framing: { fixed: 4 }, offset: "13B", length: "5B" }, ["e\nfo", "ur"]],
 ])("%j cuts stored bytes anew", async (keys, expected) => {
   const dir = await record(asBytes(Buffer.from("one\ntwo\nthree\nfour")), { info: UNTIMED, rotate: { size: 5 } });
   const records = (await replay(dir, keys)).taken.flatMap(({ data, count }) =>
