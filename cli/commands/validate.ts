@@ -12,7 +12,14 @@ interface Flags extends RecipeFlags {
   ignore?: string[];
 }
 
-const WARNINGS = ["unbounded-recording", "open-listener", "small-buffer", "many-processes", "unset-variable"];
+const WARNINGS = [
+  "unbounded-recording",
+  "open-listener",
+  "small-buffer",
+  "literal-text",
+  "many-processes",
+  "unset-variable",
+];
 
 export function register(program: Command): void {
   const command = program

@@ -13,7 +13,7 @@ export type Pass = ReadonlyMap<string, Pick<ScalarNode, "text" | "unknown">>;
 export const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
 const REFERENCE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-((?:(?!\$\{)[^}])*))?\}|\$\{/g;
 /** What `on_sealed` gives its command. */
-export const HOOK_VARIABLE =
+const HOOK_VARIABLE =
   /^TAKEUP_(PATH|SIDECAR|DIR|NAME|SINK|SOURCE|FORMAT|INDEX|BYTES|RECORDS|OFFSET|START|END|CHECKSUM)$/;
 const NO_PASS: Pass = new Map();
 

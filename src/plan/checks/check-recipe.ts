@@ -4,6 +4,7 @@ import type { ReadRecipe } from "../../recipe/read-recipe.js";
 import { closest, listed } from "../../recipe/suggest.js";
 import { checkConflicts } from "./conflicts.js";
 import { checkFeedback } from "./feedback.js";
+import { warnLiteralText } from "./literal-text.js";
 import type { Sink, SinkRule, Source, SourceRule } from "./rule.js";
 import { SINK_RULES } from "./sink-rules.js";
 import { ANY_SOURCE_RULES, SOURCE_RULES } from "./source-rules.js";
@@ -26,6 +27,7 @@ export function checkRecipe(recipe: ReadRecipe): void {
   if (recipe.problems.failed) return;
   for (const source of sources) ifSound(() => warnOpenListener(source));
   for (const [sink, source] of links) for (const rule of SINK_WARNINGS) ifSound(() => rule(sink, source));
+  for (const component of [...sources, ...links.keys()]) ifSound(() => warnLiteralText(component));
   warnManyProcesses(sources);
 }
 
