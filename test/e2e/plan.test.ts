@@ -20,6 +20,7 @@ test("plan shows processes, settings, the forecast and the portable path's limit
     "retention settles at 80.5 GiB",
     "rides out a full disk for 1m7s",
     "portable path",
+    "a file or recording source fails",
   ]) {
     expect(stdout).toContain(text);
   }
