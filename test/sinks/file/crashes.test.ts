@@ -1,6 +1,7 @@
-import { closeSync, existsSync } from "node:fs";
+import { closeSync, existsSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test, vi } from "vitest";
+import { openRecording } from "../../../src/recording/recording.js";
 import { fakeClock } from "../../support/clock.js";
 import { feed, reopen, testRing } from "../../support/components.js";
 import { numbersIn } from "../../support/datagrams.js";
@@ -237,4 +238,28 @@ test("with sync: never, no segment is synced", async () => {
   feed(out.ring, RECORDS);
   await out.finish();
   expect([syncs, fileNames(out.dir).length]).toEqual([0, 10]);
+});
+
+test("a successor reads little of a long open segment, and still knows its earliest gap", async () => {
+  const first = await fileSink({}, { ring: testRing({ waits: true, capacityBytes: 65_536 }) });
+  first.ring.writer.gap(lost(1));
+  for (let at = 0; at < 200_000; at += 500) {
+    for (let run = at; run < at + 500; run++) first.ring.writer.append(Buffer.alloc(8 + (run % 2)), 1, run * 9, 0, 0);
+    first.ring.writer.commit();
+    await first.ring.writer.room(new AbortController().signal);
+  }
+  await first.caughtUp();
+  const indexBytes = statSync(join(first.dir, ".takeup/index/00000000.idx")).size;
+  let readBytes = 0;
+  const disk = { ...quickDisk };
+  disk.read = async (...args) => {
+    const bytes = await quickDisk.read(...args);
+    readBytes += bytes;
+    return bytes;
+  };
+  const second = await fileSink({}, { dir: first.dir, ring: reopen(first.ring), disk });
+  expect(readBytes).toBeLessThan(indexBytes / 2);
+  await second.finish();
+  await expectVerified(first.dir);
+  expect((await openRecording(first.dir)).segments).toMatchObject([{ records: 200_000, gaps: [{ record: 0 }] }]);
 });
