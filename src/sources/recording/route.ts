@@ -28,7 +28,9 @@ export function chooseRoute(context: RecordingContext, { info, allSegments }: Re
     return { seek: { start, end }, recut: { offset, length } };
   }
 
-  const rate = info && countedRate(settings, info);
+  // Samples from a pipe or a connection carry the times of reads, which say little about where a second ends.
+  const isPipedSamples = isBytes && info.clock === "arrival" && !info.extension && typeof framing !== "string";
+  const rate = isPipedSamples ? writer.info.bytesPerSecond : info && countedRate(settings, info);
   const bytesIn = { bytes: undefined, ms: rate && rate / 1000, records: alignBytes, samples: writer.info.sampleBytes };
   const seekable = (amount: Amount | undefined): Amount | undefined => {
     const bytes = amount && bytesIn[amount.unit];

@@ -143,6 +143,12 @@ test.each([
   expect(records).toEqual(expected);
 });
 
+test("durations count the samples that came through a pipe, whenever they were read", async () => {
+  const dir = await record([{ data: ramp(4000), count: 1000 }], { info: { ...SAMPLES, clock: "arrival" } });
+  const { taken } = await replay(dir, { offset: "100ms", length: "50ms" });
+  expect(Buffer.concat(taken.map(({ data }) => data))).toEqual(ramp(4000).subarray(400, 600));
+});
+
 test("an offset past the end of records that are cut anew gives their count", async () => {
   const dir = await record(asBytes(Buffer.from("one\ntwo\n")), { info: UNTIMED });
   await expect(replay(dir, { framing: "lines", offset: "3 records" })).rejects.toThrow(/holds 8 bytes in 2 records/);
