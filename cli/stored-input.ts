@@ -2,7 +2,10 @@
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { openHeader } from "../src/sources/file/data-file.js";
+import { listFiles } from "../src/sources/file/list-files.js";
 import { UsageError } from "../src/system/errors.js";
+import { detectFraming } from "./describe-frames.js";
 import { FRAMING_HELP, type OneLiner, SAMPLES_HELP } from "./one-liner.js";
 
 export interface InputOptions {
@@ -64,4 +67,21 @@ export function setInput(recipe: OneLiner, path: string, options: InputOptions):
   recipe.framing(options.framing);
   recipe.samples(options.samples);
   return type;
+}
+
+export function statesRate({ rate, samples }: InputOptions): boolean {
+  return rate !== undefined || samples?.includes(":") === true;
+}
+
+/** Tells whether files have times, and names the framing of MPEG-TS and VDIF, which is what reads theirs. */
+export async function findFileTimes(recipe: OneLiner, path: string, options: InputOptions): Promise<boolean> {
+  if (statesRate(options) || options.framing === "mpegts" || options.framing === "vdif") return true;
+  const [first] = await listFiles([resolve(path)], ".");
+  if (!first) return false;
+  // The header alone, since finding a capture's flows means reading all of it.
+  const file = options.format === "raw" ? undefined : await openHeader(first.path, { warn() {} });
+  if (typeof file === "string" || file?.info.bytesPerSecond !== undefined) return true;
+  const framing = options.framing === undefined && file?.format === "raw" ? await detectFraming(first.path) : undefined;
+  recipe.framing(framing);
+  return framing !== undefined;
 }

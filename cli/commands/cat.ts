@@ -6,7 +6,7 @@ import { gapText } from "../gap-text.js";
 import { OneLiner, warn } from "../one-liner.js";
 import { writeOutput } from "../output.js";
 import { startProgress } from "../progress.js";
-import { addInputOptions, type InputOptions, PATH_HELP, setInput } from "../stored-input.js";
+import { addInputOptions, findFileTimes, type InputOptions, PATH_HELP, setInput } from "../stored-input.js";
 
 export function register(program: Command): void {
   const command = program
@@ -18,9 +18,12 @@ export function register(program: Command): void {
 
 async function cat(path: string, options: InputOptions): Promise<void> {
   const recipe = new OneLiner("cat");
-  setInput(recipe, path, options);
+  const type = setInput(recipe, path, options);
   recipe.sink("type", "stdout");
-  const source = recipe.plan().plan.sources[0] as StoredSourcePlan;
+  const planSource = () => recipe.plan().plan.sources[0] as StoredSourcePlan;
+  const { offset, length } = planSource().settings;
+  // Only for a duration, since with a framing a range in bytes would move to whole packets.
+  if (type === "file" && (offset?.unit === "ms" || length?.unit === "ms")) await findFileTimes(recipe, path, options);
 
   // A bar would garble the data on a terminal, and whatever a program down a pipe prints there.
   const progress = fstatSync(process.stdout.fd).isFile() ? startProgress("cat") : undefined;
@@ -29,7 +32,7 @@ async function cat(path: string, options: InputOptions): Promise<void> {
     warn(message, "text");
   };
   let totalBytes: number | undefined;
-  const items = readSource(source, {
+  const items = readSource(planSource(), {
     report: (level, event, fields) => level !== "debug" && tell(fields?.message ?? event),
     expect: (bytes) => {
       totalBytes = bytes;

@@ -1,15 +1,19 @@
-import { resolve } from "node:path";
 import type { Command } from "commander";
 import { quoted } from "../../src/formats/format-error.js";
 import { splitPort } from "../../src/recipe/addresses.js";
 import { openRecording } from "../../src/recording/recording.js";
-import { openHeader } from "../../src/sources/file/data-file.js";
-import { listFiles } from "../../src/sources/file/list-files.js";
 import { UsageError } from "../../src/system/errors.js";
-import { detectFraming } from "../describe-frames.js";
 import { named } from "../flag-value.js";
 import { absoluteEndpoint, addOneLinerOptions, OneLiner, type OneLinerOptions, warn } from "../one-liner.js";
-import { addInputOptions, type InputOptions, isRecording, PATH_HELP, setInput } from "../stored-input.js";
+import {
+  addInputOptions,
+  findFileTimes,
+  type InputOptions,
+  isRecording,
+  PATH_HELP,
+  setInput,
+  statesRate,
+} from "../stored-input.js";
 
 interface ReplayOptions extends InputOptions, OneLinerOptions {
   repeat?: string | true;
@@ -46,10 +50,10 @@ async function replay(path: string, uri: string, options: ReplayOptions): Promis
   // Bad flags are told before the input is looked at.
   recipe.plan();
 
+  const filesHaveTimes = type === "file" && (await findFileTimes(recipe, path, options));
   // A time-shift gets its pace from the delay.
   if (options.pace === undefined && options.delay === undefined) {
-    const timed =
-      type === "file" ? await filesHaveTimes(recipe, path, options) : await recordingHasTimes(path, options);
+    const timed = type === "file" ? filesHaveTimes : await recordingHasTimes(path, options);
     if (timed) recipe.source("pace", "original");
     else if (uri.startsWith("udp:")) {
       warn(`${path} has no times, so it is sent at full speed: give --pace a rate, such as 8Mbit/s`, options.log);
@@ -81,24 +85,7 @@ function setOutput(recipe: OneLiner, uri: string, options: ReplayOptions): void 
   if (uri !== "-") recipe.sink("connect", absoluteEndpoint(uri), "URI");
 }
 
-function statesRate({ rate, samples }: ReplayOptions): boolean {
-  return rate !== undefined || samples?.includes(":") === true;
-}
-
 async function recordingHasTimes(dir: string, options: ReplayOptions): Promise<boolean> {
   if (statesRate(options) || (options.follow && !isRecording(dir))) return true;
   return (await openRecording(dir)).info?.clock !== "none";
-}
-
-/** Also names the framing of MPEG-TS and VDIF files, which is what reads their times. */
-async function filesHaveTimes(recipe: OneLiner, path: string, options: ReplayOptions): Promise<boolean> {
-  if (statesRate(options) || options.framing === "mpegts" || options.framing === "vdif") return true;
-  const [first] = await listFiles([resolve(path)], ".");
-  if (!first) return false;
-  // The header alone, since finding a capture's flows means reading all of it.
-  const file = options.format === "raw" ? undefined : await openHeader(first.path, { warn() {} });
-  if (typeof file === "string" || file?.info.bytesPerSecond !== undefined) return true;
-  const framing = options.framing === undefined && file?.format === "raw" ? await detectFraming(first.path) : undefined;
-  recipe.framing(framing);
-  return framing !== undefined;
 }

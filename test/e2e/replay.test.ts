@@ -167,6 +167,17 @@ test("a transport stream file is replayed by its own clock, in whole packets", a
   expect(received.filter(({ length }) => length % 188 > 0 || length > 1316)).toEqual([]);
 });
 
+test.for([
+  ["cat", []],
+  ["replay", ["-", "--pace", "100x"]],
+  ["replay", ["-", "--pace", "none"]],
+])("%s %j finds the times of a transport stream file", async ([command, words], context) => {
+  const path = needSample(context, "mpegts/h264-no-rai.ts");
+  const run = await takeup([command, path, ...words, "--offset", "2s"], { encoding: "buffer" });
+  expect(run.exitCode).toBe(0);
+  expect(Buffer.from(run.stdout).equals(readFileSync(path).subarray(245 * 188))).toBe(true);
+});
+
 test("a printed recipe means what the flags said, whatever the names hold", async () => {
   const cwd = join(tempDir(), "${HOME} $${x}");
   mkdirSync(cwd);
