@@ -1,3 +1,4 @@
+import { quoted } from "../../formats/format-error.js";
 import { humanCount } from "../../formats/human.js";
 import type { FileSourceSettings } from "../../recipe/settings.js";
 import { PermanentError } from "../../system/errors.js";
@@ -16,6 +17,7 @@ export type Input = { captures: InputFile<CaptureFile>[] } | { payloads: InputFi
 
 /** Enough to hide the latency of a network share, and far below any limit on descriptors. */
 const OPEN_AT_ONCE = 8;
+const MAX_TOLD_KEYS = 10;
 
 /** Finds the files, reads their headers, and checks that they make one stream that fits the settings. */
 export async function openInput(context: FileContext): Promise<Input> {
@@ -42,6 +44,7 @@ export async function openInput(context: FileContext): Promise<Input> {
     return { captures: telling as InputFile<CaptureFile>[] };
   }
   if (model) refuseCaptureKeys(model, settings);
+  warnOfOtherHeaders(context, telling);
   return { payloads: telling as InputFile<PayloadFile>[] };
 }
 
@@ -90,6 +93,29 @@ function checkAgreement(model: DataFile, file: DataFile, settings: FileSourceSet
   }
   if (settings.samples?.rate === undefined && describeSamples(model) !== describeSamples(file)) {
     refuse((one) => `holds ${describeSamples(one)}`, 'state "samples", with type and rate, to override their headers');
+  }
+}
+
+/** A stream has one header, so what a later file says differently would reach no sink. */
+function warnOfOtherHeaders(context: FileContext, files: InputFile[]): void {
+  const first = files[0]?.file;
+  const metaOf = (file: DataFile | undefined) => ({ ...file?.info.meta, ...context.settings.meta });
+  const kept = metaOf(first);
+  const told = new Set<string>();
+  for (const { file } of files) {
+    const meta = metaOf(file);
+    const keys = Object.keys({ ...kept, ...meta }).filter((key) => meta[key] !== kept[key] && !told.has(key));
+    if (keys.length === 0 || told.size >= MAX_TOLD_KEYS) continue;
+    for (const key of keys) told.add(key);
+    const shown = (value: unknown) => (value === undefined ? "unset" : quoted(String(value)));
+    const changes = keys
+      .slice(0, MAX_TOLD_KEYS)
+      .map((key) => `${quoted(key)} is ${shown(meta[key])}, not ${shown(kept[key])}`);
+    warnOfInput(
+      context,
+      `the header of ${file.path} differs from that of ${first?.path}: ${changes.join("; ")}. ` +
+        "Sinks get only the header of the first file that is read: to keep each, read the files apart",
+    );
   }
 }
 

@@ -330,3 +330,12 @@ describe("bad input fails the start", () => {
     expect(source.ring.writer.checkpoint).toBeUndefined();
   });
 });
+
+test("a later header that differs is reported once, unless the recipe overrides the key", async () => {
+  const tuned = (name, hertz) => sigmf(name, "abc", [{ "core:sample_start": 0, "core:frequency": hertz }]);
+  const dir = folderOf({ ...tuned("a", 100), ...tuned("b", 100), ...tuned("c", 200), ...tuned("d", 300) });
+  expect((await play(dir, {})).warnings).toEqual([
+    expect.stringMatching(/c.sigmf-data differs from .*a.sigmf-data: "core:frequency" is "200", not "100"/),
+  ]);
+  expect((await play(dir, { meta: { "core:frequency": 5 } })).warnings).toEqual([]);
+});
