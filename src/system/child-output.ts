@@ -1,5 +1,6 @@
 import type { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
+import { printable } from "../formats/printable.js";
 import { type Clock, finishesWithin } from "./clock.js";
 import { codeOf, messageOf } from "./errors.js";
 import type { Report } from "./report.js";
@@ -43,7 +44,7 @@ export function logOutput(
       if (text === "") continue;
       lastLine = text;
       if (logged++ >= LINES_PER_WINDOW) suppressed++;
-      else report("info", "command.output", { line: printable(text), message: `${program}: ${printable(text)}` });
+      else report("info", "command.output", { line: logLine(text), message: `${program}: ${logLine(text)}` });
     }
   };
   const follow = async (stream: Readable) => {
@@ -65,7 +66,7 @@ export function logOutput(
   const ended = Promise.all(streams.map(follow));
   return {
     get lastLine() {
-      return printable(lastLine);
+      return logLine(lastLine);
     },
     async close() {
       await finishesWithin(clock, LAST_WORDS_MS, ended);
@@ -76,10 +77,6 @@ export function logOutput(
   };
 }
 
-/** Control characters would drive the terminal that shows the log. */
-function printable(line: string): string {
-  return line
-    .slice(0, MAX_LINE_CHARS)
-    .replace(/\p{Cc}/gu, " ")
-    .trimEnd();
+function logLine(line: string): string {
+  return printable(line.slice(0, MAX_LINE_CHARS).replaceAll("\t", " ").trimEnd());
 }

@@ -32,8 +32,8 @@ test("words reach the command as they are, with its env and cwd, and its output 
   const { child, lines, adopted } = await start(command, { env: { NAME: "a b" } });
   expect([...adopted]).toEqual([child.pid]);
   await child.exited;
-  expect(child.explain(await child.end(1000))).toBe("sh exited with status 3:  [2Jlast");
-  expect([lines(), adopted.size]).toEqual([["$HOME; *|a b|/", " [2Jlast"], 0]);
+  expect(child.explain(await child.end(1000))).toBe("sh exited with status 3: \\x1b[2Jlast");
+  expect([lines(), adopted.size]).toEqual([["$HOME; *|a b|/", "\\x1b[2Jlast"], 0]);
 });
 
 test("a command that can never start is refused with the way out", async () => {
