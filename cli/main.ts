@@ -23,6 +23,9 @@ const COMMANDS = [
   "export",
 ];
 
+/** Editors and scripts look for `file:line:column` at the start of a line. */
+const LOCATED = /^.+:\d+:\d+: error: /;
+
 interface CommandModule {
   register(program: Command): void;
 }
@@ -42,7 +45,8 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
-    process.stderr.write(`takeup: ${messageOf(error)}\n`);
+    const message = messageOf(error);
+    process.stderr.write(`${LOCATED.test(message) ? "" : "takeup: "}${message}\n`);
     process.exitCode = error instanceof UsageError ? 2 : 1;
   }
 }

@@ -51,6 +51,13 @@ test("--graph prints Mermaid in which a path stays text", async () => {
   expect(stdout).toContain('n1 --> n2["out<br/>file /a#34;#93;#60;b#62;"]');
 });
 
+test("a recipe's error starts its line with the place", async () => {
+  const path = saved(archive("600"));
+  for (const command of ["plan", "run"]) {
+    expect((await takeup([command, path])).stderr.slice(0, path.length + 1)).toBe(`${path}:`);
+  }
+});
+
 test("--shard counts from 0", async () => {
   const path = saved(archive("10m"));
   const shares = await Promise.all(["0/2", "1/2"].map((shard) => takeupJson(["plan", path, "--shard", shard])));
