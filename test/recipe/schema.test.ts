@@ -6,7 +6,7 @@ import { referencePage } from "../../scripts/schema/reference.mjs";
 import { checkRecipe } from "../../src/plan/checks/check-recipe.js";
 import { formatProblem } from "../../src/recipe/problems.js";
 import { readRecipe } from "../../src/recipe/read-recipe.js";
-import { pair, planOf, RECIPE_PATH } from "../support/recipes.js";
+import { pair, planOf, problemsOf, RECIPE_PATH } from "../support/recipes.js";
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");
 const filesIn = (folder, ending) =>
@@ -47,6 +47,10 @@ describe("every recipe that we publish", () => {
     editor(parse(text, { merge: true }));
     expect(editor.errors).toBeNull();
   });
+});
+
+test.each(filesIn("recipes", ".yaml"))("%s has no warnings either", (path) => {
+  expect(problemsOf(read(path))).toEqual([]);
 });
 
 describe("an editor", () => {
