@@ -1,5 +1,6 @@
 // A running recipe's state: the JSON of `takeup status --json` and of the HTTP status route.
 import type { SinkReport, SourceReport } from "../capture/protocol.js";
+import type { Action } from "../plan/plan.js";
 import type { Loss, Tally } from "../stream/books.js";
 
 export type { Loss, Tally };
@@ -34,7 +35,8 @@ export interface ReloadStatus {
   in_force: boolean;
   applied: number;
   rejected: number;
-  last?: { time: string; outcome: "applied" | "rejected"; reasons: string[] };
+  /** `reasons` say why it was rejected, and `actions` what an applied one changed. */
+  last?: { time: string; outcome: "applied" | "rejected"; reasons: string[]; actions?: Action[] };
 }
 
 export interface RunStatus {

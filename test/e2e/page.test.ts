@@ -96,6 +96,15 @@ test("works behind a token, given as the browser's password", async () => {
   expect(await page.textContent("#verdict")).toContain("All is well");
 });
 
+test("shows what an applied reload changed", async () => {
+  const status = runStatus();
+  const actions = [{ action: "update", kind: "sink", name: "archive", fields: ["rotate", "keep"] }];
+  const last = { time: status.time, outcome: "applied", reasons: [], actions };
+  const server = await serve(() => ({ ...status, reload: { in_force: true, applied: 1, rejected: 0, last } }));
+  const page = await open(server.url);
+  expect(await page.textContent("#reload")).toContain("update sink archive: rotate, keep");
+});
+
 test("shows a real run: its rate, segments, gaps, disk, clients and reload", async (context) => {
   needRoot(context);
   const disk = smallDisk("64m");

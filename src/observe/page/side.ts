@@ -1,5 +1,7 @@
 // The panels beside the sources: disks, clients and the last reload.
+
 import { humanBytes, humanCount, humanDuration } from "../../formats/human.js";
+import type { Action } from "../../plan/plan.js";
 import { elapsedText, inForceText, type Tone } from "../condition.js";
 import type { Disk, Storage } from "../page-data.js";
 import type { RunStatus } from "../status.js";
@@ -73,8 +75,17 @@ export function reloadView({ reload, time }: RunStatus): Child[] {
       line(good ? "Applied" : "Rejected", `${elapsedText(last.time, time)} ago`),
       inForce,
       last.reasons.length > 0 && h("pre", last.reasons.join("\n")),
+      good && last.actions && h("pre", changesText(last.actions)),
     ),
   ];
+}
+
+function changesText(actions: Action[]): string {
+  const lines = actions.slice(0, MOST_ITEMS).map(({ action, kind, name, fields }) => {
+    return `${action} ${kind} ${name}${fields.length > 0 ? `: ${fields.join(", ")}` : ""}`;
+  });
+  if (actions.length > lines.length) lines.push(`and ${actions.length - lines.length} more`);
+  return lines.join("\n") || "Nothing to change";
 }
 
 function line(name: string, fact: string): View {
