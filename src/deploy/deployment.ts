@@ -61,7 +61,7 @@ export function emptyShardWarnings({ sources }: Plan, shards: number): string[] 
   const used = new Set(sources.map(({ process }) => shardIndex(process, shards))).size;
   if (used === shards) return [];
   return [
-    `only ${used} of the ${shards} shards get a source: see each one's share with takeup plan --shard I/${shards}`,
+    `the sources fall into only ${used} of the ${shards} shards: see each one's share with takeup plan --shard I/${shards}`,
   ];
 }
 
