@@ -2,7 +2,7 @@
 
 import { quoted } from "../formats/format-error.js";
 import type { Amount } from "../formats/stream-info.js";
-import { formatInstant, parseInstant } from "../formats/time.js";
+import { formatInstant, type Instant, parseInstant } from "../formats/time.js";
 import { ValueError } from "./problems.js";
 import type { Moment, Pace } from "./settings.js";
 
@@ -127,16 +127,21 @@ export function parsePace(text: string): Pace {
   return refuse(text, "a pace", "write none, original, a multiple such as 2x, or a rate such as 8Mbit/s");
 }
 
+/** Also in ISO 8601's form without separators, which the names of segments have. */
+function instantOf(text: string): Instant | undefined {
+  return parseInstant(text.trim().replace(/^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/i, "$1-$2-$3T$4:$5:$6"));
+}
+
 /** ISO 8601 in UTC, with nine decimals. */
 export function parseTime(text: string): string {
-  const time = parseInstant(text) ?? -1n;
+  const time = instantOf(text) ?? -1n;
   return time >= 0n ? formatInstant(time) : refuse(text, "a time since 1970", "write it like 2026-03-01T12:00:00Z");
 }
 
 export function parseMoment(text: string): Moment {
   const back = durationOf(text.trim().replace(/^-/, ""));
   if (back !== undefined) return { back };
-  if (parseInstant(text) !== undefined) return { at: parseTime(text) };
+  if (instantOf(text) !== undefined) return { at: parseTime(text) };
   throw new ValueError(
     `${quoted(text)} is neither a time nor a duration`,
     "write it like 2026-03-01T12:00:00Z, or like 10m for ten minutes before the end",

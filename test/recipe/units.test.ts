@@ -120,3 +120,8 @@ for (const { parse, good, bad } of cases) {
     test.each(Object.entries(bad))("refuses %j", (text, hint) => expect(() => parse(text)).toThrow(hint));
   });
 }
+
+test("a time may be written as in a segment's name", () => {
+  expect(parseMoment("20260301T120000")).toEqual(parseMoment("2026-03-01T12:00:00Z"));
+  expect(parseMoment("20260301T130000.5+0100")).toEqual(parseMoment("2026-03-01T12:00:00.5Z"));
+});
