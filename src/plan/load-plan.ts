@@ -1,7 +1,7 @@
 import { type Problem, RecipeError } from "../recipe/problems.js";
 import { readRecipe } from "../recipe/read-recipe.js";
 import { readRecipeText } from "../recipe/recipe-text.js";
-import type { Variables } from "../recipe/variables.js";
+import { type Variables, warnUnusedVariables } from "../recipe/variables.js";
 import { buildPlan } from "./build-plan.js";
 import { checkRecipe } from "./checks/check-recipe.js";
 import type { Plan } from "./plan.js";
@@ -34,6 +34,7 @@ export function planFromText(text: string, path: string, { shard, ...options }: 
   const recipe = readRecipe(text, path, options);
   checkRecipe(recipe);
   recipe.problems.throwIfFailed();
+  warnUnusedVariables(recipe.problems, Object.keys(options.variables ?? {}));
   const plan = buildPlan(recipe);
   return { plan: shard ? shardOf(plan, shard) : plan, warnings: recipe.problems.all() };
 }

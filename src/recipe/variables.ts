@@ -96,3 +96,13 @@ export class Filler {
     this.problems.fatal("limit", at, `written out, the recipe has more than ${limit}`, "split it into several recipes");
   }
 }
+
+/** A misspelt `--set` would otherwise leave the default in force without a word. */
+export function warnUnusedVariables(problems: Problems, given: string[]): void {
+  const used = [...new Set([...problems.text.matchAll(REFERENCE)].flatMap(([, name]) => name ?? []))];
+  for (const name of given.filter((name) => !used.includes(name))) {
+    const meant = closest(name, used);
+    const hint = meant ? `did you mean ${meant}?` : `write \${${name}} where its value belongs`;
+    problems.warn("unused-variable", { start: 0, end: 0 }, `${name} is given, but the recipe does not use it`, hint);
+  }
+}

@@ -170,6 +170,12 @@ describe("warnings", () => {
     );
   });
 
+  test("a variable that is given should be used", () => {
+    const recipe = pair({ port: "${PORT:-5004}" }, BOUNDED);
+    expect(problemsOf(recipe, { variables: { PORT: "1" } })).toEqual([]);
+    expect(said(problemsOf(recipe, { variables: { PROT: "1" } }))).toEqual([expect.stringMatching(/PROT.*mean PORT/)]);
+  });
+
   test("many sources should share processes", () => {
     const many = (keys) => ({
       each: [
