@@ -30,6 +30,7 @@ async function playPasses(playback: Playback, reader: Reader, inputName: string)
   const { context, place } = playback;
   const { settings } = context;
   if (reader.passBytes !== undefined && settings.repeat !== true) context.expect(reader.passBytes * settings.repeat);
+  if (place.pass) playback.checkLaterFiles(place.pass);
   while (!isFinished(place, settings) && !context.signal.aborted) {
     place.pass ??= {};
     if (!(await reader.read(place.pass))) return;

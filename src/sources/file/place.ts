@@ -3,6 +3,7 @@ import type { DatagramSettings } from "../../recipe/settings.js";
 import type { RisingTimesState } from "../rising-times.js";
 import type { WindowState } from "../window.js";
 import { countWhile } from "./joined-files.js";
+import type { Later } from "./later-files.js";
 import { compareListed, type ListedFile } from "./list-files.js";
 import type { SampleClockState } from "./sample-clock.js";
 
@@ -25,6 +26,7 @@ export interface Place {
 
 export interface PassState {
   spot?: Spot;
+  later?: Later;
   /** It has given a record. */
   opened?: boolean;
   /** The next record gets `Flag.mark`. */

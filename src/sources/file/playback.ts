@@ -1,9 +1,11 @@
+import { humanBytes } from "../../formats/human.js";
 import type { Gap } from "../../formats/records.js";
 import { formatInstant, instantFromMs, instantOf, parseInstant } from "../../formats/time.js";
 import { PermanentError } from "../../system/errors.js";
 import { RisingTimes } from "../rising-times.js";
 import type { PlacedPiece } from "./joined-files.js";
 import { bytesSinceHeader, headerTime } from "./landmarks.js";
+import { LaterFiles } from "./later-files.js";
 import type { ListedFile } from "./list-files.js";
 import { type FileContext, type InputFile, warnOfInput } from "./open-input.js";
 import { encodeCheckpoint, type PassState, type Place } from "./place.js";
@@ -28,6 +30,7 @@ export class Playback {
   nanos = 0;
   readonly sampleClock: SampleClock | undefined;
   readonly risingTimes: RisingTimes;
+  readonly #laterFiles: LaterFiles;
   #isReady = false;
 
   constructor(
@@ -49,6 +52,7 @@ export class Playback {
     this.risingTimes = new RisingTimes(place.risingTimes);
     place.sampleClock = this.sampleClock?.state;
     place.risingTimes = this.risingTimes.state;
+    this.#laterFiles = new LaterFiles(files);
   }
 
   /** The input has passed every check. */
@@ -59,7 +63,22 @@ export class Playback {
 
   /** Does nothing before `ready`: a reload to bad input can be undone only while the old checkpoint stands. */
   commit(intake?: Uint8Array): void {
-    if (this.#isReady) this.context.writer.commit(encodeCheckpoint(this.place, intake));
+    if (!this.#isReady) return;
+    const { pass } = this.place;
+    if (pass?.spot) pass.later = this.#laterFiles.after(pass.spot.listed);
+    this.context.writer.commit(encodeCheckpoint(this.place, intake));
+  }
+
+  /** Reports files that went before the source came back to them. Where they lay is not known, so the gap is here. */
+  checkLaterFiles({ spot, later }: PassState): void {
+    if (!spot || !later) return;
+    const bytes = this.#laterFiles.missingBytes(spot.listed, later);
+    if (bytes === 0) return;
+    const what = `files after ${spot.listed.path} have shrunk or gone while the source was down`;
+    warnOfInput(this.context, `${what}: ${humanBytes(bytes)} less is left to read`);
+    // A length may end before them, and is otherwise made up from the files that follow.
+    if (this.context.settings.length) return;
+    this.gap({ reason: "missing-input", records: null, bytes: null, start: null, end: null });
   }
 
   /** Resolves to false if the source must stop instead. */

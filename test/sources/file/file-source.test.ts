@@ -248,6 +248,19 @@ describe("going on after a stop", () => {
     expect(source.gaps).toMatchObject([{ at: 3, reason: "missing-input", bytes: 6 }]);
   });
 
+  test.for(framings)("so is a later one, once, with framing %j", async (framing) => {
+    const dir = folderOf({ ...FILES, e: "e1\n" });
+    const source = player(dir, { framing }, { readBytes: 3 });
+    await source.attempt({ commits: 1 });
+    rmSync(join(dir, "d"));
+    folderOf({ f: "f1\nf2\n" }, dir);
+    await source.attempt({ commits: 1 });
+    await source.attempt();
+    expect(texts(source).join("")).toBe("b1\nb2\nb3\ne1\nf1\nf2\n");
+    expect(source.gaps).toMatchObject([{ reason: "missing-input", bytes: null }]);
+    expect(source.warnings).toEqual([expect.stringMatching(/files after .*b have .* 6 B less/)]);
+  });
+
   test.for(framings)("so is one that shrinks or goes while it runs, with framing %j", async (framing) => {
     const dir = folderOf({ ...FILES, e: "e1\n" });
     const source = player(dir, { framing }, { readBytes: 3 });
