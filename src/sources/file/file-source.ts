@@ -1,7 +1,7 @@
 import type { FileSourceSettings } from "../../recipe/settings.js";
 import { PermanentError } from "../../system/errors.js";
 import { captureReader, withPayloadReader } from "./choose-reader.js";
-import { type FileContext, type Input, nameInput, openInput, warnOfInput } from "./open-input.js";
+import { type FileContext, type Input, type InputFile, nameInput, openInput, warnOfInput } from "./open-input.js";
 import { decodeCheckpoint, type Place } from "./place.js";
 import { Playback, type Reader } from "./playback.js";
 import { hasOwnTimes } from "./stream-facts.js";
@@ -21,12 +21,12 @@ export async function runFileSource(context: FileContext): Promise<void> {
   }
   const files = "captures" in input ? input.captures : input.payloads;
   const playback = new Playback(context, place, files, await hasOwnTimes(context.settings, input));
-  const play = (reader: Reader) => playPasses(playback, reader, nameInput(files));
+  const play = (reader: Reader) => playPasses(playback, reader, files);
   if ("captures" in input) await play(captureReader(playback, input.captures, intake));
   else await withPayloadReader(playback, input.payloads, intake, play);
 }
 
-async function playPasses(playback: Playback, reader: Reader, inputName: string): Promise<void> {
+async function playPasses(playback: Playback, reader: Reader, files: InputFile[]): Promise<void> {
   const { context, place } = playback;
   const { settings } = context;
   if (reader.passBytes !== undefined && settings.repeat !== true) context.expect(reader.passBytes * settings.repeat);
@@ -36,7 +36,9 @@ async function playPasses(playback: Playback, reader: Reader, inputName: string)
     if (!(await reader.read(place.pass))) return;
     if (!place.pass.opened) {
       place.exhausted = true;
-      warnOfInput(context, `nothing was read: the source's settings leave no record of ${inputName}`);
+      const isEmpty = files.every(({ file }) => file.bytes === 0);
+      const why = isEmpty ? "there is no payload in" : "the source's settings leave no record of";
+      warnOfInput(context, `nothing was read: ${why} ${nameInput(files)}`);
     }
     place.pass = undefined;
     place.passes++;

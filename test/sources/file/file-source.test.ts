@@ -352,3 +352,7 @@ test("a later header that differs is reported once, unless the recipe overrides 
   ]);
   expect((await play(dir, { meta: { "core:frequency": 5 } })).warnings).toEqual([]);
 });
+
+test("empty input is not blamed on the settings", async () => {
+  expect((await play(folderOf({ a: "" }), {})).warnings).toEqual([expect.stringMatching(/there is no payload/)]);
+});
