@@ -7,7 +7,7 @@ import { sleep } from "../../system/clock.js";
 import { PermanentError } from "../../system/errors.js";
 import type { RunSource } from "../source.js";
 import { humanAmount, type WindowState } from "../window.js";
-import { bytesWithin, findBounds, noTimes } from "./bounds.js";
+import { type Bounds, bytesWithin, findBounds, noTimes } from "./bounds.js";
 import { Feeder } from "./feeder.js";
 import { decodeCheckpoint, type Progress, type RecordingContext } from "./progress.js";
 import { describeMissing, readBounds } from "./read-recording.js";
@@ -84,7 +84,7 @@ function gapOf({ report }: RecordingContext, item: Exclude<RecordedItem, { kind:
   return { reason: "missing-input", records, bytes, start: null, end: null };
 }
 
-function boundsOf(context: RecordingContext, recording: Recording, route: Route, startedMs: number) {
+async function boundsOf(context: RecordingContext, recording: Recording, route: Route, startedMs: number) {
   const { follow, delay, start, offset } = context.settings;
   const range = { ...route.seek };
   if (delay !== undefined && !start && !offset) {
@@ -96,7 +96,24 @@ function boundsOf(context: RecordingContext, recording: Recording, route: Route,
     }
   }
   const grow = follow ? () => growth(context, recording) : undefined;
-  return findBounds(recording, range, { grow, alignBytes: route.alignBytes });
+  const bounds = await findBounds(recording, range, { grow, alignBytes: route.alignBytes });
+  if (context.settings.repeat !== 1 && !follow) await dropPartialSample(context, recording, route, bounds);
+  return bounds;
+}
+
+/** After a partial sample, every sample of the next pass would be cut in the wrong place. */
+async function dropPartialSample(context: RecordingContext, recording: Recording, route: Route, bounds: Bounds) {
+  const { messages, sampleBytes = 1 } = context.writer.info;
+  const { dir, end } = recording;
+  if (messages || context.settings.framing || sampleBytes <= 1 || end.offset === 0) return;
+  const bytes = route.alignBytes
+    ? end.offset % route.alignBytes
+    : end.offset - (await recording.locateRecord(end.record - 1)).offset;
+  if (bytes === 0 || bytes >= sampleBytes) return;
+  if (bounds.from.offset + (await bytesWithin(recording, bounds)) < end.offset) return;
+  bounds.until.offset = end.offset - bytes;
+  const message = `${dir} ends with a partial sample of ${humanCount(bytes, "byte")}, which "repeat" leaves out`;
+  context.report("warn", "input.warning", { message });
 }
 
 async function waitForRecords(context: RecordingContext): Promise<Recording> {

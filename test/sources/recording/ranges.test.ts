@@ -149,6 +149,19 @@ test("durations count the samples that came through a pipe, whenever they were r
   expect(Buffer.concat(taken.map(({ data }) => data))).toEqual(ramp(4000).subarray(400, 600));
 });
 
+test("repeat leaves a partial sample out, since it would shift all later ones", async () => {
+  const runs = [
+    { data: Buffer.from("aaaabbbb"), count: 2 },
+    { data: Buffer.from("c"), ms: 2 },
+  ];
+  const sampled = await record(runs, { info: SAMPLES });
+  const raw = await record(asBytes(Buffer.from("aaaabbbbc")), { info: UNTIMED });
+  const text = async (dir, keys) => story(await replay(dir, keys)).replaceAll(" ", "");
+  expect(await text(sampled, {})).toBe("aaaabbbbc");
+  expect(await text(sampled, { repeat: 2 })).toBe("aaaabbbbaaaabbbb");
+  expect(await text(raw, { repeat: 2, samples: { type: "ci16_le" } })).toBe("aaaabbbbaaaabbbb");
+});
+
 test("an offset past the end of records that are cut anew gives their count", async () => {
   const dir = await record(asBytes(Buffer.from("one\ntwo\n")), { info: UNTIMED });
   await expect(replay(dir, { framing: "lines", offset: "3 records" })).rejects.toThrow(/holds 8 bytes in 2 records/);
