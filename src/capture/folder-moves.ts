@@ -43,7 +43,7 @@ export class FolderMoves {
 
   /** No rollback will come. */
   forgetSealed(): void {
-    this.store(this.moves.filter(({ from, endsAt }) => !endsAt && this.ring.cursorNames.includes(from.name)));
+    this.store(this.moves.filter(({ from, endsAt }) => !endsAt && this.ring.cursorOf(from.name)));
   }
 
   private get moves(): FolderMove[] {
@@ -55,7 +55,7 @@ export class FolderMoves {
   }
 }
 
-function folderOf({ settings }: SinkPlan): string | undefined {
+export function folderOf({ settings }: SinkPlan): string | undefined {
   return settings.type === "file" ? settings.dir : undefined;
 }
 

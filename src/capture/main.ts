@@ -48,6 +48,15 @@ function duplicate(handle: number): number {
   return linux?.duplicate(descriptor(handle)) ?? descriptor(handle);
 }
 
+/** Asking opens a file, which a process that is out of descriptors cannot. */
+function residentBytes(): number {
+  try {
+    return process.memoryUsage.rss();
+  } catch {
+    return 0;
+  }
+}
+
 const services: Services = {
   clock: systemClock,
   report(level, event, fields = {}) {
@@ -98,7 +107,7 @@ const supervisor = new Peer<SupervisorMethods, CaptureMethods>(send, {
       closeSync(fd);
     }
   },
-  report: () => ({ jobs: pipelines.report(), memoryBytes: process.memoryUsage.rss() }),
+  report: () => ({ jobs: pipelines.report(), memoryBytes: residentBytes() }),
   command: ({ source, sink, command }) => pipelines.command(source, sink, command),
   exit: () => void pipelines.retireAll().then(exit),
 });

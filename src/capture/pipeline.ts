@@ -4,7 +4,7 @@ import { initialInfo } from "../plan/stream-facts.js";
 import type { SinkCommand } from "../sinks/sink.js";
 import { Ring } from "../stream/ring.js";
 import { finishesWithin } from "../system/clock.js";
-import { FolderMoves } from "./folder-moves.js";
+import { FolderMoves, folderOf } from "./folder-moves.js";
 import { GapEvents } from "./gap-events.js";
 import { componentKey, type Failure, type Job, type JobReport } from "./protocol.js";
 import type { Services } from "./services.js";
@@ -14,8 +14,11 @@ import { traitsOf } from "./source-traits.js";
 
 /** How long a reload waits for a sink that is on its way out. After that the sink finishes in the background. */
 const LEAVING_MS = 400;
-/** How long a folder that a sink has left may take to open again, before its disk is taken to hang. */
-const REOPENING_MS = 5000;
+/** How long a folder may take to be sealed or opened before its disk is taken to hang. A busy one needs seconds. */
+const SLOW_DISK_MS = 5000;
+
+/** A sink that takes longer to open, on a dead mount say, is left "starting", so that later reloads can run. */
+const OPENING_MS = 30_000;
 
 /** One source, its ring and its sinks, kept as its latest job describes them. */
 export class Pipeline {
@@ -60,6 +63,7 @@ export class Pipeline {
     this.ring.capacityBytes = plan.settings.buffer;
     this.ring.waits = traitsOf(plan.settings).waits;
     if (!job.retire) this.ring.notes.change({ retired: undefined });
+    this.followRenames();
     this.moves.note(plan.sinks);
     const leaving = this.removeSinks();
     const opening = plan.sinks.flatMap((sink) => this.applySink(sink, before) ?? []);
@@ -67,8 +71,11 @@ export class Pipeline {
     if (job.retire) return this.retire(reload).then(() => []);
 
     const outcomes = opening.map(async (runner) => {
-      const stuck = reload && !(await finishesWithin(this.services.clock, LEAVING_MS, runner.unblocked));
-      return { component: componentKey("sink", runner.plan.name), message: stuck ? undefined : await runner.opened };
+      // A sink that fails after this answer is not rolled back.
+      const patienceMs = runner.plan.settings.type === "file" ? SLOW_DISK_MS : LEAVING_MS;
+      const stuck = reload && !(await finishesWithin(this.services.clock, patienceMs, runner.unblocked));
+      const answered = !stuck && (await finishesWithin(this.services.clock, OPENING_MS, runner.opened));
+      return { component: componentKey("sink", runner.plan.name), message: answered ? await runner.opened : undefined };
     });
     outcomes.push(source.then((message) => ({ component: componentKey("source", plan.name), message })));
     await finishesWithin(this.services.clock, LEAVING_MS, Promise.all(leaving.map(({ closed }) => closed)));
@@ -81,16 +88,18 @@ export class Pipeline {
 
   settle(): void {
     this.settled = true;
-    for (const runner of this.sinks.values()) runner.settle();
+    this.source?.confirm();
     this.review();
   }
 
   /** Stops at a record boundary, and leaves the ring to another process. */
   release(): Promise<void> {
     this.closing ??= (async () => {
+      const runners = [...this.sinks.values(), ...this.removed.values()];
+      for (const runner of runners) runner.handOver();
+      // The source reads on meanwhile: the ring holds far more than the socket buffer.
+      await Promise.all(runners.map(({ closed }) => closed));
       await this.source?.stop();
-      for (const runner of this.sinks.values()) runner.handOver();
-      for (const runner of this.removed.values()) runner.handOver();
       await this.close();
     })();
     return this.closing;
@@ -109,6 +118,21 @@ export class Pipeline {
     return this.source ? [{ id: this.job.id, name: this.job.plan.name, source: this.source.status(), sinks }] : [];
   }
 
+  /** A file sink under a new name takes over its folder's cursor, and so what is still waiting for a full disk. */
+  private followRenames(): void {
+    const { sinks } = this.job.plan;
+    for (const old of this.ring.notes.facts.sinks) {
+      if (!folderOf(old) || this.removed.has(old.name) || sinks.some(({ name }) => name === old.name)) continue;
+      const heir = sinks.find((plan) => folderOf(plan) === folderOf(old) && !this.ring.cursorOf(plan.name));
+      if (!heir) continue;
+      const runner = this.sinks.get(old.name);
+      this.ring.renameSink(old.name, heir.name);
+      this.sinks.delete(old.name);
+      runner?.handOver();
+      if (runner) this.sinks.set(heir.name, runner);
+    }
+  }
+
   /** Retires the sinks that the job lacks, also those that a killed process had yet to finish. */
   private removeSinks(): SinkRunner[] {
     const { notes } = this.ring;
@@ -118,7 +142,7 @@ export class Pipeline {
     return unwanted.flatMap((plan) => {
       if (this.removed.has(plan.name)) return [];
       // Only a recording has anything to finish once its process is gone.
-      const inherited = plan.settings.type === "file" && this.ring.cursorNames.includes(plan.name);
+      const inherited = plan.settings.type === "file" && this.ring.cursorOf(plan.name);
       const runner = this.sinks.get(plan.name) ?? (inherited ? this.startSink(plan, []) : undefined);
       this.sinks.delete(plan.name);
       if (!runner) this.forgetSink(plan.name);
@@ -134,7 +158,7 @@ export class Pipeline {
     const action = diffSource(before, this.job.plan).find(({ kind, name }) => kind === "sink" && name === plan.name);
     const sameSocket = current?.socket?.handle === this.job.sockets[componentKey("sink", plan.name)]?.handle;
     const goesOn =
-      this.job.retire || (!current?.over && !current?.leaving) || (!action && this.sourceStaysEnded(before));
+      this.job.retire || this.job.pausesOnly || (!current?.over && !current?.leaving) || (!action && this.sourceStaysEnded(before));
     const keep = current && sameSocket && goesOn && (!action || (action.action === "update" && current.update(plan)));
     const runner = keep ? current : this.replaceSink(plan, current ?? this.removed.get(plan.name));
     runner.setPaused(this.job.paused.includes(plan.name));
@@ -155,7 +179,7 @@ export class Pipeline {
   private startSink(plan: SinkPlan, earlier: SinkRunner[]): SinkRunner {
     const socket = this.job.sockets[componentKey("sink", plan.name)];
     const isFirstHere = !earlier.some((other) => other.plan.name === plan.name);
-    const before = isFirstHere ? [...earlier, ...this.sealLeftFolders(plan)] : earlier;
+    const before = isFirstHere ? [...earlier, ...this.sealLeftFolders(plan, earlier)] : earlier;
     const runner = new SinkRunner(plan, socket, this.ring, this.services, before, (cursor) => {
       this.moves.onTurn(plan, cursor);
       if (this.settled) this.moves.forgetSealed();
@@ -165,12 +189,12 @@ export class Pipeline {
   }
 
   /** Opening such a folder also tells the cursor what the dead process had written without committing it. */
-  private sealLeftFolders(plan: SinkPlan): SinkRunner[] {
+  private sealLeftFolders(plan: SinkPlan, earlier: SinkRunner[]): SinkRunner[] {
     const runners: SinkRunner[] = [];
     for (const left of this.moves.unsealed(plan.name, [plan, ...this.job.plan.sinks])) {
-      const runner = new SinkRunner(left, undefined, this.ring, this.services, [...runners]);
+      const runner = new SinkRunner(left, undefined, this.ring, this.services, [...earlier, ...runners]);
       runner.setPaused(this.job.paused.includes(plan.name));
-      void finishesWithin(this.services.clock, REOPENING_MS, runner.opened).then(() => runner.handOver());
+      void finishesWithin(this.services.clock, SLOW_DISK_MS, runner.opened).then(() => runner.handOver());
       runners.push(runner);
     }
     return runners;
@@ -193,12 +217,12 @@ export class Pipeline {
   }
 
   private async applySource(before: SourcePlan | undefined): Promise<string | undefined> {
-    const { plan, sockets, retire } = this.job;
+    const { plan, sockets, retire, pausesOnly } = this.job;
     const current = this.source;
     const socket = sockets[componentKey("source", plan.name)];
     const unchanged = this.sourceChange(before) !== "replace" && current?.socket?.handle === socket?.handle;
     const running = current && !current.finished && !current.stopped && !current.failed;
-    if (current && (retire || (unchanged && running) || this.sourceStaysEnded(before))) {
+    if (current && (retire || pausesOnly || (unchanged && running) || this.sourceStaysEnded(before))) {
       await current.update(plan);
       return undefined;
     }
@@ -208,6 +232,7 @@ export class Pipeline {
   }
 
   private async retire(reload: boolean): Promise<void> {
+    if (!reload) this.source?.confirm();
     this.closing ??= (async () => {
       await this.source?.stop();
       this.ring.notes.change({ retired: true });
@@ -224,6 +249,7 @@ export class Pipeline {
     for (const [name, runner] of this.removed) if (runner.over) this.forgetSink(name);
     this.moves.forgetSealed();
     const sinks = [...this.sinks.values()];
+    for (const runner of sinks) runner.settle();
     if (this.source?.finished) for (const runner of sinks) runner.finish();
     // With no sink left, the source has nobody to read for.
     if (sinks.every(({ over }) => over)) void this.retire(false);

@@ -8,8 +8,8 @@ export class Pipelines {
   private readonly running = new Map<string, { pipeline: Pipeline; job: Job }>();
   /** Jobs that wait for an earlier pipeline of their source to close. */
   private readonly waiting = new Map<string, Job>();
-  /** The supervisor may tell one of these to retire before it hears that it has. */
-  private readonly finished = new Set<string>();
+  /** The last reports of those that the supervisor may yet tell to retire, in the midst of a reload or a stop. */
+  private readonly finished = new Map<string, JobReport>();
   private leaving = false;
 
   constructor(
@@ -31,6 +31,7 @@ export class Pipelines {
   }
 
   settle(): void {
+    this.finished.clear();
     for (const { pipeline } of this.running.values()) pipeline.settle();
   }
 
@@ -65,6 +66,8 @@ export class Pipelines {
     const { name } = job.plan;
     const { closing, sourceClosed } = this.running.get(name)?.pipeline ?? {};
     if (job.retire && (closing || this.finished.has(name)) && !this.waiting.has(name)) {
+      const final = this.finished.get(name);
+      if (final) this.onFinished(final);
       await sourceClosed;
       return [];
     }
@@ -86,7 +89,7 @@ export class Pipelines {
   private open(job: Job): Pipeline {
     return new Pipeline(job, this.services, (report) => {
       this.running.delete(report.name);
-      this.finished.add(report.name);
+      this.finished.set(report.name, report);
       this.onFinished(report);
     });
   }

@@ -15,6 +15,8 @@ export interface HeldSocket {
   handle: number;
   address: string;
   dropsBefore: number;
+  /** It was another source's, and would go back to that one in a rollback. So it is not read before `settle`. */
+  borrowed?: boolean;
   /** Why there is no socket after all. Its component fails with this. */
   error?: string;
 }
@@ -29,6 +31,8 @@ export interface Job {
   sockets: Record<string, HeldSocket>;
   /** Sinks that `ctl pause` has paused. */
   paused: string[];
+  /** Only the pauses have changed, so what has failed gets no new try. */
+  pausesOnly?: boolean;
   /** Stop the source, let the sinks finish, and report `finished`. */
   retire: boolean;
 }
@@ -40,6 +44,8 @@ export function componentKey(kind: "source" | "sink", name: string): string {
 export interface Failure {
   /** A `componentKey`. */
   component: string;
+  /** The source's whole process cannot start, whichever of its parts is to blame. */
+  fatal?: boolean;
   message: string;
 }
 

@@ -44,7 +44,7 @@ export class SinkRunner {
   ) {
     this.report = (level, event, fields) => services.report(level, event, { sink: plan.name, ...fields });
     // A new cursor is made at once, so that it starts exactly where the reload cut the stream.
-    this.cursor = earlier.find((runner) => runner.plan.name === plan.name)?.cursor ?? ring.openCursor(plan.name);
+    this.cursor = ring.cursorOf(plan.name) ?? ring.openCursor(plan.name);
     this.unblocked = Promise.all(earlier.map(({ closed }) => closed));
     let announce: (failure: string | undefined) => void = () => {};
     this.opened = new Promise((resolve) => {

@@ -6,7 +6,7 @@ import { initialInfo } from "../plan/stream-facts.js";
 import { loadSource } from "../sources/registry.js";
 import type { SourceContext } from "../sources/source.js";
 import type { Ring } from "../stream/ring.js";
-import { sleep } from "../system/clock.js";
+import { sleep, whenAborted } from "../system/clock.js";
 import { messageOf, PermanentError } from "../system/errors.js";
 import type { HeldSocket, SourceReport } from "./protocol.js";
 import { acceptOn, type Services } from "./services.js";
@@ -32,6 +32,8 @@ export class SourceRunner {
   private silence: SilenceWatch | undefined;
   private announce: (failure: string | undefined) => void = () => {};
   private latencyMs: number;
+  private working = false;
+  private readonly confirmation = new AbortController();
 
   constructor(
     public plan: SourcePlan,
@@ -63,13 +65,18 @@ export class SourceRunner {
     const stale = this.plan.settings.meta;
     this.plan = plan;
     this.latencyMs = latencyMsFor(plan);
-    if (!this.silence) return;
+    if (!this.working) return;
     if (!isDeepStrictEqual(meta, stale)) {
       const fromInput = Object.entries(this.ring.info.meta).filter(([key]) => !(key in stale));
       this.ring.writer.describeLater({ meta: { ...Object.fromEntries(fromInput), ...meta } });
     }
-    this.silence.check();
+    this.silence?.check();
     await this.controls.apply(plan);
+  }
+
+  /** No rollback will give its socket back to another source. */
+  confirm(): void {
+    this.confirmation.abort();
   }
 
   stop(): Promise<void> {
@@ -87,10 +94,12 @@ export class SourceRunner {
   private async live(earlier: SourceRunner | undefined): Promise<void> {
     const { notes } = this.ring;
     await earlier?.stop();
+    const mayRead = await this.ownsSocket();
     try {
       // Even a source that was stopped before it began reads what its socket holds.
       const hasQueue = this.plan.settings.type === "udp" && this.socket !== undefined && !notes.facts.retired;
-      if (notes.facts.ended !== workFingerprint(this.plan.settings) && (!this.stopped || hasQueue)) await this.work();
+      const isOver = notes.facts.ended === workFingerprint(this.plan.settings);
+      if (mayRead && !isOver && (!this.stopped || hasQueue)) await this.work();
       this.facts.state = "ended";
       if (!this.stopped) notes.change({ ended: workFingerprint(this.plan.settings) });
       if (!this.stopped) this.services.report("info", "source.ended", { message: "ended" });
@@ -100,13 +109,22 @@ export class SourceRunner {
       this.announce(this.facts.error);
       await this.controls.played(this.stopper.signal);
     }
+    this.working = false;
     this.controls.stop();
     this.finished = !this.stopped;
     this.announce(undefined);
   }
 
+  private async ownsSocket(): Promise<boolean> {
+    if (!this.socket?.borrowed) return true;
+    this.announce(undefined);
+    await Promise.race([this.confirmation.signal, this.stopper.signal].map(whenAborted));
+    return this.confirmation.signal.aborted;
+  }
+
   private async work(): Promise<void> {
     const { ring, services } = this;
+    this.working = true;
     this.prepareInput();
     await this.controls.apply(this.plan);
     for (let failures = 0; ; ) {
@@ -144,7 +162,7 @@ export class SourceRunner {
     this.ring.clearScratch();
     writer.changeInput(initialInfo(settings), () => {
       notes.change({ input });
-      queueMicrotask(() => void (this.silence && this.controls.restartPacer(this.plan)));
+      queueMicrotask(() => void (this.working && this.controls.restartPacer(this.plan)));
     });
   }
 

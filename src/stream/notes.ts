@@ -53,6 +53,16 @@ export class Notes {
     return this.current;
   }
 
+  renameSink(from: string, to: string): void {
+    const { cursors, sinks, moves } = this.current;
+    const renamed = (plan: SinkPlan) => (plan.name === from ? { ...plan, name: to } : plan);
+    this.change({
+      cursors: cursors.map(([name, slot]) => [name === from ? to : name, slot]),
+      sinks: sinks.map(renamed),
+      moves: moves.map((move) => ({ ...move, from: renamed(move.from) })),
+    });
+  }
+
   change(facts: Partial<RingFacts>): void {
     this.current = { ...this.current, ...facts };
     this.register.write(ORIGIN, 0, Buffer.from(JSON.stringify(this.current)));

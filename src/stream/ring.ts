@@ -116,8 +116,15 @@ export class Ring implements Stream {
     this.memory.discard(SCRATCH.offset, SCRATCH.bytes);
   }
 
-  get cursorNames(): string[] {
-    return [...this.cursors.keys()];
+  cursorOf(sink: string): RingCursor | undefined {
+    return this.cursors.get(sink);
+  }
+
+  renameSink(from: string, to: string): void {
+    const cursor = this.cursors.get(from);
+    if (cursor) this.cursors.set(to, cursor);
+    this.cursors.delete(from);
+    this.notes.renameSink(from, to);
   }
 
   /** The sink's cursor at its last commit, or a new one at the head. An earlier object for it stops working. */

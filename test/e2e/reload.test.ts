@@ -6,8 +6,8 @@ import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";
 import { askSupervisor } from "../../src/supervisor/control-client.js";
 import { numbersIn, receiver, sendNumbered } from "../support/datagrams.js";
-import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
-import { needLinux } from "../support/needs.js";
+import { joinedSegments, segmentPaths, smallDisk, tempDir } from "../support/folders.js";
+import { needLinux, needRoot } from "../support/needs.js";
 import { childrenOf, descriptorCount, residentMiB } from "../support/processes.js";
 import { expectExact, stretchesOf, udpToFiles } from "../support/recordings.js";
 import { start, takeup, until, writeRecipe } from "../support/takeup.js";
@@ -185,6 +185,32 @@ test("a folder that a sink leaves is sealed even if the capture dies during that
   const folders = ["out", "new"].map((name) => join(run.dir, name));
   expect(folders.flatMap(segmentPaths).filter((path) => path.endsWith(".part"))).toEqual([]);
   expect(numbersIn(Buffer.concat(folders.map(joinedSegments)))).toEqual([...Array(sent).keys()]);
+});
+
+test("a sink that is renamed while it waits for space loses nothing", async (context) => {
+  needRoot(context);
+  const disk = smallDisk("64m");
+  const { sources, sinks } = udpToFiles({ sink: { dir: join(disk, "out"), space: { poll: "100ms" } } });
+  const run = await start({ sources, sinks });
+  expect(() => writeFileSync(join(disk, "ballast"), Buffer.alloc(64 << 20))).toThrow("ENOSPC");
+  const sender = sendNumbered(await run.port("in"), { rate: 500 });
+  await run.event("space.waiting");
+  await run.edit({ sources, sinks: { renamed: sinks.out } });
+  rmSync(join(disk, "ballast"));
+  const sent = await sender.stop();
+  expect(await run.stop()).toMatchObject({ exitCode: 0 });
+  await expectExact(join(disk, "out"), sent);
+});
+
+test("a sink that fails is rolled back even if its folder takes a second to become free", async () => {
+  const recipe = udpToFiles();
+  const withSink = (sink) => ({ ...recipe, sinks: { ...recipe.sinks, ...sink } });
+  const slow = { type: "file", from: "in", dir: "slow", on_sealed: { command: ["sleep", "1.5"] } };
+  const run = await underTraffic(withSink({ slow }));
+  await until(async () => (await run.status()).sinks.every(({ written }) => written.records > 0));
+  await run.edit(recipe);
+  await run.edit(withSink({ next: { ...slow, require_mount: run.dir } }), "reload.rejected");
+  await run.finish();
 });
 
 test("a stalled sink or client cannot hold a reload up", async () => {

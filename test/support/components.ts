@@ -24,7 +24,7 @@ export function testRing({ capacityBytes = 64 << 20, waits = false, info = {}, m
 }
 
 export function reopen(ring) {
-  for (const name of ring.cursorNames) ring.openCursor(name).detach();
+  for (const [name] of ring.notes.facts.cursors) ring.openCursor(name).detach();
   return testRing({ capacityBytes: ring.capacityBytes, waits: ring.waits, info: ring.info, memory: ring.testMemory });
 }
 
