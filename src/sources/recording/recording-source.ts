@@ -7,7 +7,8 @@ import { sleep } from "../../system/clock.js";
 import { PermanentError } from "../../system/errors.js";
 import type { RunSource } from "../source.js";
 import { humanAmount, type WindowState } from "../window.js";
-import { type Bounds, bytesWithin, findBounds, noTimes } from "./bounds.js";
+import { bytesWithin, findBounds, noTimes } from "./bounds.js";
+import { dropPartialSample, keepBlocksWhole } from "./edges.js";
 import { Feeder } from "./feeder.js";
 import { decodeCheckpoint, type Progress, type RecordingContext } from "./progress.js";
 import { describeMissing, readBounds } from "./read-recording.js";
@@ -97,23 +98,9 @@ async function boundsOf(context: RecordingContext, recording: Recording, route: 
   }
   const grow = follow ? () => growth(context, recording) : undefined;
   const bounds = await findBounds(recording, range, { grow, alignBytes: route.alignBytes });
+  if (!route.recut) await keepBlocksWhole(context, recording, bounds);
   if (context.settings.repeat !== 1 && !follow) await dropPartialSample(context, recording, route, bounds);
   return bounds;
-}
-
-/** After a partial sample, every sample of the next pass would be cut in the wrong place. */
-async function dropPartialSample(context: RecordingContext, recording: Recording, route: Route, bounds: Bounds) {
-  const { messages, sampleBytes = 1 } = context.writer.info;
-  const { dir, end } = recording;
-  if (messages || context.settings.framing || sampleBytes <= 1 || end.offset === 0) return;
-  const bytes = route.alignBytes
-    ? end.offset % route.alignBytes
-    : end.offset - (await recording.locateRecord(end.record - 1)).offset;
-  if (bytes === 0 || bytes >= sampleBytes) return;
-  if (bounds.from.offset + (await bytesWithin(recording, bounds)) < end.offset) return;
-  bounds.until.offset = end.offset - bytes;
-  const message = `${dir} ends with a partial sample of ${humanCount(bytes, "byte")}, which "repeat" leaves out`;
-  context.report("warn", "input.warning", { message });
 }
 
 async function waitForRecords(context: RecordingContext): Promise<Recording> {

@@ -162,6 +162,13 @@ test("repeat leaves a partial sample out, since it would shift all later ones", 
   expect(await text(raw, { repeat: 2, samples: { type: "ci16_le" } })).toBe("aaaabbbbaaaabbbb");
 });
 
+test("samples that come in blocks are cut only between them, and adjoining ranges miss none", async () => {
+  const dir = await record([{ data: ramp(4000), count: 1000 }], { info: { ...SAMPLES, cutBytes: 1024 } });
+  const bytes = async (keys) => Buffer.concat((await replay(dir, keys)).taken.map(({ data }) => data));
+  expect(await bytes({ offset: "300ms", length: "300ms" })).toEqual(ramp(4000).subarray(1024, 2048));
+  expect(await bytes({ offset: "600ms" })).toEqual(ramp(4000).subarray(2048));
+});
+
 test("an offset past the end of records that are cut anew gives their count", async () => {
   const dir = await record(asBytes(Buffer.from("one\ntwo\n")), { info: UNTIMED });
   await expect(replay(dir, { framing: "lines", offset: "3 records" })).rejects.toThrow(/holds 8 bytes in 2 records/);
