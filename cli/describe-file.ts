@@ -2,11 +2,11 @@ import { formatFlow } from "../src/formats/addresses.js";
 import { humanBytes, humanCount, humanDuration } from "../src/formats/human.js";
 import { endOf, type Warn } from "../src/formats/payload-layout.js";
 import type { CaptureFormat } from "../src/formats/pcap/read-capture.js";
-import { printable } from "../src/formats/printable.js";
 import type { Gap } from "../src/formats/records.js";
 import { formatInstant, type Instant } from "../src/formats/time.js";
 import { surveyFile } from "../src/sources/file/capture-file.js";
 import { openHeader, type PayloadFile } from "../src/sources/file/data-file.js";
+import { printable } from "../src/system/printable.js";
 import { describeFrames } from "./describe-frames.js";
 
 type Description = Record<string, unknown>;

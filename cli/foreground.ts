@@ -37,6 +37,12 @@ export async function runInForeground(
   // Without a recipe file there is nothing to reload, and the signal has its first meaning: the terminal is gone.
   process.on("SIGHUP", recipe.text === undefined ? () => whenStarted((run) => run.reload()) : stop);
 
+  // Node would end the process, and with it every recording, for a fault that may concern only one.
+  process.on("unhandledRejection", (error) => {
+    const message = error instanceof Error ? error.stack : String(error);
+    onEvent({ time: new Date().toISOString(), level: "error", event: "run.fault", message });
+  });
+
   const over = new AbortController();
   try {
     const run = await starting;

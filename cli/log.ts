@@ -1,7 +1,8 @@
 import { destination, pino } from "pino";
-import { printable } from "../src/formats/printable.js";
 import type { RunEvent } from "../src/supervisor/run.js";
 import { finishesWithin, systemClock } from "../src/system/clock.js";
+import { codeOf } from "../src/system/errors.js";
+import { printable } from "../src/system/printable.js";
 
 export type LogFormat = "text" | "json";
 
@@ -17,10 +18,15 @@ export interface Log {
 /** Writes events to standard error. */
 export function openLog(format: LogFormat): Log {
   // On a terminal it shares the screen with the progress bar, so the two must write in order.
-  const output = destination({ fd: 2, sync: process.stderr.isTTY === true, maxLength: MAX_WAITING_BYTES });
+  const sync = process.stderr.isTTY === true;
+  const output = destination({ fd: 2, sync, maxLength: MAX_WAITING_BYTES, retryEAGAIN: () => !readerIsGone });
+  let readerIsGone = false;
   let dropped = 0;
   // There is nowhere to report that the log's own disk is full. It is tried again with the next line.
-  output.on("error", () => {}).on("drop", () => dropped++);
+  output.on("error", (error) => {
+    readerIsGone ||= codeOf(error) === "EPIPE";
+  });
+  output.on("drop", () => dropped++);
   const logger = pino(
     { base: null, timestamp: false, level: "debug", formatters: { level: (level) => ({ level }) } },
     output,
@@ -42,7 +48,9 @@ export function openLog(format: LogFormat): Log {
     write,
     async close() {
       const written = new Promise((resolve) => output.once("close", resolve).once("error", resolve).end());
-      await finishesWithin(systemClock, LAST_WORDS_MS, written);
+      if (readerIsGone || (await finishesWithin(systemClock, LAST_WORDS_MS, written))) return;
+      readerIsGone = true;
+      output.destroy();
     },
   };
 }

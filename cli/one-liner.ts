@@ -3,9 +3,9 @@ import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { Document, isNode, LineCounter, parseDocument } from "yaml";
 import { quoted } from "../src/formats/format-error.js";
-import { printable } from "../src/formats/printable.js";
 import { type LoadedPlan, type Problem, planFromText, RecipeError } from "../src/plan/load-plan.js";
 import { UsageError } from "../src/system/errors.js";
+import { printable } from "../src/system/printable.js";
 
 export interface OneLinerOptions {
   log: "text" | "json";

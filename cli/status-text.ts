@@ -1,5 +1,4 @@
 import { humanBytes, humanCount } from "../src/formats/human.js";
-import { printable } from "../src/formats/printable.js";
 import {
   elapsedText,
   type Flow,
@@ -12,6 +11,7 @@ import {
   totalLoss,
 } from "../src/observe/condition.js";
 import type { Loss, RunStatus, SinkStatus, SourceStatus, Tally } from "../src/observe/status.js";
+import { printable } from "../src/system/printable.js";
 
 const HEADINGS = {
   name: "NAME",

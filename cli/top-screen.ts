@@ -1,7 +1,8 @@
 // What `takeup top` shows and how keys change it, apart from any terminal.
-import { printable } from "../src/formats/printable.js";
+
 import { flowMatches, flowsOf, problemsFirst } from "../src/observe/condition.js";
 import type { RunStatus } from "../src/observe/status.js";
+import { printable } from "../src/system/printable.js";
 import { headLines, reasonLines, tableLines } from "./status-text.js";
 
 export interface Key {

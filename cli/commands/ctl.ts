@@ -1,13 +1,13 @@
 import { resolve } from "node:path";
 import { Argument, type Command, Option } from "commander";
 import { humanBytes, humanCount } from "../../src/formats/human.js";
-import { printable } from "../../src/formats/printable.js";
 import type { Action } from "../../src/plan/plan.js";
 import { SHAPES } from "../../src/recipe/generated/shapes.js";
 import { parseAmount } from "../../src/recipe/units.js";
 import type { ClientStatus } from "../../src/sinks/sink.js";
 import { askSupervisor, type ControlRequest } from "../../src/supervisor/control-client.js";
 import { UsageError } from "../../src/system/errors.js";
+import { printable } from "../../src/system/printable.js";
 import { named } from "../flag-value.js";
 import { addShardOption, type RecipeFlags } from "../recipe-options.js";
 

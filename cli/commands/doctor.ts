@@ -2,11 +2,11 @@ import type { Command } from "commander";
 import { type Diagnosis, examine } from "../../src/doctor/doctor.js";
 import type { Finding } from "../../src/doctor/finding.js";
 import { humanCount } from "../../src/formats/human.js";
-import { printable } from "../../src/formats/printable.js";
 import type { RunStatus } from "../../src/observe/status.js";
 import { loadPlan } from "../../src/plan/load-plan.js";
 import { askSupervisor } from "../../src/supervisor/control-client.js";
 import { finishesWithin, systemClock } from "../../src/system/clock.js";
+import { printable } from "../../src/system/printable.js";
 import { addRecipeOptions, planOptions, type RecipeFlags } from "../recipe-options.js";
 
 const RUN_ANSWER_LIMIT_MS = 10_000;

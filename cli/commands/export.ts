@@ -6,10 +6,10 @@ import { type KubernetesOptions, kubernetesManifests } from "../../src/deploy/ku
 import { POD_RECIPE } from "../../src/deploy/pod-mounts.js";
 import { slurmScript } from "../../src/deploy/slurm.js";
 import { systemdUnit } from "../../src/deploy/systemd.js";
-import { printable } from "../../src/formats/printable.js";
 import { parseHttpAddress } from "../../src/observe/http-access.js";
 import { planFromText, readRecipeText } from "../../src/plan/load-plan.js";
 import { isLoopback } from "../../src/recipe/addresses.js";
+import { printable } from "../../src/system/printable.js";
 import { addSetOption, addShardOption, MOST_SHARDS, planOptions, type RecipeFlags } from "../recipe-options.js";
 
 interface Flags extends RecipeFlags {

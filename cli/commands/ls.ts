@@ -2,8 +2,8 @@ import { statSync } from "node:fs";
 import { relative } from "node:path";
 import type { Command } from "commander";
 import { humanBytes, humanCount } from "../../src/formats/human.js";
-import { printable } from "../../src/formats/printable.js";
 import { openRecording, type Recording, type Segment, type StoredGap } from "../../src/recording/recording.js";
+import { printable } from "../../src/system/printable.js";
 import { gapText, shortTime } from "../gap-text.js";
 import { writeOutput } from "../output.js";
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { humanBytes, humanCount } from "../../src/formats/human.js";
-import { printable } from "../../src/formats/printable.js";
 import { type Verification, verifyRecording } from "../../src/recording/verify.js";
+import { printable } from "../../src/system/printable.js";
 import { writeOutput } from "../output.js";
 import { startProgress } from "../progress.js";
 

@@ -158,7 +158,10 @@ export class Pipeline {
     const action = diffSource(before, this.job.plan).find(({ kind, name }) => kind === "sink" && name === plan.name);
     const sameSocket = current?.socket?.handle === this.job.sockets[componentKey("sink", plan.name)]?.handle;
     const goesOn =
-      this.job.retire || this.job.pausesOnly || (!current?.over && !current?.leaving) || (!action && this.sourceStaysEnded(before));
+      this.job.retire ||
+      this.job.pausesOnly ||
+      (!current?.over && !current?.leaving) ||
+      (!action && this.sourceStaysEnded(before));
     const keep = current && sameSocket && goesOn && (!action || (action.action === "update" && current.update(plan)));
     const runner = keep ? current : this.replaceSink(plan, current ?? this.removed.get(plan.name));
     runner.setPaused(this.job.paused.includes(plan.name));
@@ -178,8 +181,7 @@ export class Pipeline {
 
   private startSink(plan: SinkPlan, earlier: SinkRunner[]): SinkRunner {
     const socket = this.job.sockets[componentKey("sink", plan.name)];
-    const isFirstHere = !earlier.some((other) => other.plan.name === plan.name);
-    const before = isFirstHere ? [...earlier, ...this.sealLeftFolders(plan, earlier)] : earlier;
+    const before = [...earlier, ...this.sealLeftFolders(plan, earlier)];
     const runner = new SinkRunner(plan, socket, this.ring, this.services, before, (cursor) => {
       this.moves.onTurn(plan, cursor);
       if (this.settled) this.moves.forgetSealed();
@@ -191,7 +193,9 @@ export class Pipeline {
   /** Opening such a folder also tells the cursor what the dead process had written without committing it. */
   private sealLeftFolders(plan: SinkPlan, earlier: SinkRunner[]): SinkRunner[] {
     const runners: SinkRunner[] = [];
-    for (const left of this.moves.unsealed(plan.name, [plan, ...this.job.plan.sinks])) {
+    // A runner that is handed over before it has begun never opens its folder.
+    const sealing = earlier.flatMap((runner) => (runner.owner ? runner.plan : []));
+    for (const left of this.moves.unsealed(plan.name, [plan, ...sealing, ...this.job.plan.sinks])) {
       const runner = new SinkRunner(left, undefined, this.ring, this.services, [...earlier, ...runners]);
       runner.setPaused(this.job.paused.includes(plan.name));
       void finishesWithin(this.services.clock, SLOW_DISK_MS, runner.opened).then(() => runner.handOver());

@@ -23,6 +23,8 @@ export class SinkRunner {
   readonly closed: Promise<void>;
   state: "starting" | "running" | "ended" | "failed" = "starting";
   error: string | undefined;
+  /** True once its turn has come and it has taken the cursor. */
+  owner = false;
   private cursor: RingCursor;
   private sink: Sink | undefined;
   private lastDetails: SinkDetails = {};
@@ -31,7 +33,6 @@ export class SinkRunner {
   private readonly report: Report;
   /** What was asked of the cursor, to be asked again of the one that it takes over. */
   private wishes: { end?: "finish" | "retire"; paused: boolean } = { paused: false };
-  private owner = false;
 
   constructor(
     public plan: SinkPlan,

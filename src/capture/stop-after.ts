@@ -4,12 +4,14 @@ import type { Clock } from "../system/clock.js";
 
 /**
  * Ends a stream after an amount, with the record that reaches it. Counts run from the ring's start, so a restart
- * or a reload does not begin them anew. A duration is wall time unless the records carry times of their own.
+ * or a reload does not begin them anew. A duration counts the samples of a byte stream whose rate is known, and
+ * follows stored times where there are any. Otherwise it is wall time.
  * Returns a function that removes the limit.
  */
 export function stopAfter(amount: Amount, ring: Ring, clock: Clock, onReached: () => void): () => void {
   const { writer, notes } = ring;
-  const ownTimes = () => writer.info.clock === "stored" || writer.info.clock === "samples";
+  const sampleRate = () => (writer.info.clock === "samples" || !writer.info.messages) && writer.info.bytesPerSecond;
+  const ownTimes = () => writer.info.clock === "stored" || Boolean(sampleRate());
   let reached = false;
   const reach = () => {
     reached = true;
@@ -18,12 +20,12 @@ export function stopAfter(amount: Amount, ring: Ring, clock: Clock, onReached: (
   };
 
   function recordsWanted(bytes: number, count: number, ms: number): number {
-    const { bytesPerSecond, clock: kind } = writer.info;
+    const bytesPerSecond = sampleRate();
     const { unit, value } = withoutSamples(amount, writer.info, "stop_after");
     const upToByte = (limit: number) => Math.ceil((limit - writer.appended.bytes) / (bytes / count)) || 0;
     if (unit === "records") return value - writer.appended.records;
     if (unit === "bytes") return upToByte(value);
-    if (kind === "samples" && bytesPerSecond) return upToByte(Math.round((value / 1000) * bytesPerSecond));
+    if (bytesPerSecond) return upToByte(Math.round((value / 1000) * bytesPerSecond));
     if (!ownTimes()) return Number.POSITIVE_INFINITY;
     if (notes.facts.firstRecordMs === undefined) notes.change({ firstRecordMs: ms });
     return ms - (notes.facts.firstRecordMs ?? ms) < value ? Number.POSITIVE_INFINITY : 0;

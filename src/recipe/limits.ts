@@ -11,6 +11,8 @@ export const LIMITS = {
   allPasses: 40_000,
   sources: 10_000,
   sinks: 40_000,
+  /** Half of a ring's cursors, since a reload may hold the old sinks and the new at once. */
+  sinksOfSource: 256,
   /** Checking stops at this many errors. */
   errors: 200,
 };

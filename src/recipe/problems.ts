@@ -1,5 +1,5 @@
-import { printable } from "../formats/printable.js";
 import { UsageError } from "../system/errors.js";
+import { printable } from "../system/printable.js";
 import { LIMITS } from "./limits.js";
 import type { Span } from "./tree.js";
 

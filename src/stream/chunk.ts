@@ -19,7 +19,8 @@ export const PUBLIC_FLAGS = 0xff;
 export const HAS_ADDRESSES = 0x100;
 const IS_GAP = 0x200;
 
-const Header = { next: 0, payloadBytes: 1, infoRoom: 2, infoBytes: 3, start: 4 } as const;
+/** The header is the next chunk's offset, the shape, the length of the facts, and the start position. */
+const Header = { next: 0, infoBytes: 3 } as const;
 const HEADER_NUMBERS = 8;
 
 export interface ChunkShape {

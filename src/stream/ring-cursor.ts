@@ -199,7 +199,7 @@ export class RingCursor implements Cursor {
     this.seek(this.committed);
     const rest = minus(this.stop, this.committed);
     if (rest.records > 0) this.discard({ reason, ...rest, start: null, end: null, ...this.unwanted });
-    this.setPauses(this.paused ? [{ from: this.stop, since: formatInstant(instantFromMs(Date.now())) }] : []);
+    this.change({ pauses: this.paused ? [{ from: this.stop, since: formatInstant(instantFromMs(Date.now())) }] : [] });
     this.commit(later(this.stop, this.committed));
   }
 

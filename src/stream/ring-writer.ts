@@ -179,7 +179,9 @@ export class RingWriter implements StreamWriter {
     if (!input) return;
     this.nextInput = undefined;
     this.lastCheckpoint = NO_CHECKPOINT;
-    this.cutBackTo(this.ring.head);
+    // A reader that stood exactly on a cut inside a run would find an empty rest of it, so one more record stays.
+    const next = this.ring.chain.read(this.ring.head, this.committed, 1);
+    this.cutBackTo(next?.kind === "records" && !next.info.messages ? next.end : this.ring.head);
     input.begun();
   }
 

@@ -3,6 +3,7 @@ import { componentKey, type Failure, type Job, type JobReport, type SupervisorMe
 import { backoffMs } from "../capture/source-traits.js";
 import type { SinkCommand } from "../sinks/sink.js";
 import { type Clock, sleep } from "../system/clock.js";
+import { messageOf } from "../system/errors.js";
 import type { Report } from "../system/report.js";
 import { CaptureProcess, type Exit } from "./capture-process.js";
 import type { Holdings } from "./holdings.js";
@@ -42,6 +43,7 @@ export class CaptureHost {
   private failedStarts = 0;
   private pendingReport: Promise<void> | undefined;
   private misses = 0;
+  private followUp: NodeJS.Immediate | undefined;
 
   constructor(
     readonly name: string,
@@ -70,7 +72,7 @@ export class CaptureHost {
   async release(sources: string[]): Promise<void> {
     for (const name of sources) this.jobs.delete(name);
     this.settled = false;
-    await this.process?.peer.ask("release", sources).catch(ignoreIfGone);
+    await this.process?.peer.ask("release", sources).catch((error) => this.successorsAnswer(error));
   }
 
   /** No rollback will come. */
@@ -89,10 +91,13 @@ export class CaptureHost {
   refresh(): Promise<void> {
     this.pendingReport ??= this.process?.peer
       .ask("report", null)
-      .then(({ jobs, memoryBytes }) => {
-        this.memoryBytes = memoryBytes;
-        for (const report of jobs) if (this.jobs.has(report.name)) this.services.onReport(report);
-      }, ignoreIfGone)
+      .then(
+        ({ jobs, memoryBytes }) => {
+          this.memoryBytes = memoryBytes;
+          for (const report of jobs) this.services.onReport(report);
+        },
+        (error) => this.reportFault(error),
+      )
       .finally(() => {
         this.pendingReport = undefined;
         this.misses = 0;
@@ -121,8 +126,18 @@ export class CaptureHost {
     return { process: this.name, pid: this.pid, sources: [...this.jobs.keys()] };
   }
 
-  private successorsAnswer(error: unknown): Promise<Failure[]> {
-    ignoreIfGone(error);
+  private reportFault(error: unknown): void {
+    if (error instanceof PeerGone) return;
+    this.services.report("error", "capture.output", { process: this.name, message: messageOf(error) });
+  }
+
+  /** A process that could not do as it was told is in an unknown state, and a successor starts from a known one. */
+  private async successorsAnswer(error: unknown): Promise<Failure[]> {
+    this.reportFault(error);
+    if (!(error instanceof PeerGone)) {
+      this.process?.kill();
+      await this.process?.gone;
+    }
     return this.booted;
   }
 
@@ -165,8 +180,12 @@ export class CaptureHost {
     if (!job || (job.id !== final.id && !job.retire)) return;
     this.jobs.delete(final.name);
     this.services.onReport(final);
-    if (this.settled) this.settle();
-    this.services.onChange();
+    // Once for all that finish together, since each pass takes time in proportion to the jobs that are left.
+    this.followUp ??= setImmediate(() => {
+      this.followUp = undefined;
+      if (this.settled) this.settle();
+      this.services.onChange();
+    });
   }
 
   private dismissIfIdle(): void {
@@ -218,11 +237,7 @@ export class CaptureHost {
     });
     // Whoever waits for an answer must not wait for ever.
     return Promise.resolve(
-      jobs.map(({ plan }) => ({ component: componentKey("source", plan.name), message: failure })),
+      jobs.map(({ plan }) => ({ component: componentKey("source", plan.name), message: failure, fatal: true })),
     );
   }
-}
-
-function ignoreIfGone(error: unknown): void {
-  if (!(error instanceof PeerGone)) throw error;
 }

@@ -53,31 +53,41 @@ export class HeldSockets {
   ) {}
 
   /** Finds or opens a socket for each component that needs one, by `componentKey`. It closes none. */
-  async assign(sources: SourcePlan[]): Promise<Map<string, HeldSocket>> {
+  async assign(sources: SourcePlan[], vital: Set<string>): Promise<Map<string, HeldSocket>> {
     const wants = await Promise.all(sources.flatMap((source) => this.wantsOf(source)));
     // Probing a socket of our own would show up there as a client.
     const held = new Set([...this.sockets].map(({ path }) => path));
     await Promise.all(wants.map(({ path }) => path && !held.has(path) && removeDeadSocket(path)));
     const free = new Set(this.sockets);
+    const byPlace = new Map<string, Socket[]>();
+    for (const socket of free) {
+      for (const place of socket.places) byPlace.set(place, [...(byPlace.get(place) ?? []), socket]);
+    }
     this.claimed = new Map();
     for (const ownOnly of [true, false]) {
       for (const { component, place } of wants.filter((want) => !this.claimed.has(want.component))) {
-        const fits = (socket: Socket) => socket.places.includes(place) && (!ownOnly || socket.component === component);
-        const socket = [...free].find(fits);
+        const socket = byPlace.get(place)?.find((one) => free.has(one) && (!ownOnly || one.component === component));
         if (socket && free.delete(socket)) this.claimed.set(component, socket);
       }
     }
-    return new Map(wants.map((want) => [want.component, this.provide(want, [...free])]));
+    // A socket that takes a port over gets its datagrams at once, so it is opened when nothing else can fail.
+    const leaving = [...free];
+    const disturbs = ({ component, port }: Want) =>
+      this.claimed.has(component) || leaving.some((old) => old.port === port);
+    const assigned = new Map<string, HeldSocket>();
+    for (const round of [wants.filter((want) => !disturbs(want)), wants.filter(disturbs)]) {
+      for (const want of round) assigned.set(want.component, this.provide(want, leaving));
+      if ([...vital].some((component) => assigned.get(component)?.error)) break;
+    }
+    return assigned;
   }
 
   /** Stops the inflow to each socket that is giving its port up to another, so that its source can empty it. */
   divert(): void {
     const claimed = new Set(this.claimed.values());
     for (const old of this.sockets) {
-      const succeeded = [...claimed].some(({ type, port }) => type === old.type && port === old.port);
-      if (claimed.has(old) || !succeeded || old.type !== SOCK_DGRAM) continue;
-      shutIn(old.fd);
-      old.shut = true;
+      if (claimed.has(old) || old.type !== SOCK_DGRAM) continue;
+      if ([...claimed].some(({ type, port }) => type === old.type && port === old.port)) old.shut = shutIn(old.fd);
     }
   }
 
@@ -95,7 +105,8 @@ export class HeldSockets {
   private provide(want: Want, leaving: Socket[]): HeldSocket {
     try {
       const socket = this.claimed.get(want.component) ?? this.open(want, leaving);
-      if (socket.component !== want.component && socket.type === SOCK_DGRAM) socket.dropsBefore = dropCount(socket.fd);
+      const borrowed = socket.component !== want.component && socket.type === SOCK_DGRAM;
+      if (borrowed) socket.dropsBefore = dropCount(socket.fd);
       socket.component = want.component;
       if (socket.shut) letIn(socket.fd);
       socket.shut = false;
@@ -105,6 +116,7 @@ export class HeldSockets {
         handle: socket.handle,
         address: addressText({ scheme: want.scheme, ...where }),
         dropsBefore: socket.dropsBefore,
+        borrowed,
       };
     } catch (error) {
       const message = "code" in Object(error) ? explainBindFailure(error).message : messageOf(error);

@@ -5,8 +5,11 @@ import type { Report } from "../system/report.js";
 
 /** What the supervisor holds so that it outlives any capture process: sockets, and the memory of rings. */
 export interface Holdings {
-  /** A socket for each component that needs one, by `componentKey`. Sockets that are not wanted stay open. */
-  assignSockets(sources: SourcePlan[]): Promise<Map<string, HeldSocket>>;
+  /**
+   * A socket for each component that needs one, by `componentKey`. Sockets that are not wanted stay open. If one of
+   * the `vital` components cannot have its port, it stops short, before it has touched anything that is in use.
+   */
+  assignSockets(sources: SourcePlan[], vital: Set<string>): Promise<Map<string, HeldSocket>>;
   /** Call it once the assignment is certain to be used. */
   divert(): void;
   ringFor(source: string): number | undefined;

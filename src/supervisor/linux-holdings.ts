@@ -12,7 +12,7 @@ export function linuxHoldings(report: Report): Holdings {
   const rings = new Map<string, { handle: number; fd: number }>();
 
   return {
-    assignSockets: (sources) => sockets.assign(sources),
+    assignSockets: (sources, vital) => sockets.assign(sources, vital),
     divert: () => sockets.divert(),
     ringFor(source) {
       if (!rings.has(source)) {

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { componentKey, type Failure, type HeldSocket, type Job } from "../capture/protocol.js";
 import { diffPlans } from "../plan/diff.js";
 import type { Plan, SourcePlan } from "../plan/plan.js";
+import { messageOf } from "../system/errors.js";
 import { CaptureHost, type HostServices } from "./capture-host.js";
 
 /** Brings the capture processes from one plan to another with the least change, or back if that fails. */
@@ -47,13 +48,22 @@ export class Reconciler {
   reload(plan: Plan): Promise<Failure[]> {
     const old = this.plan;
     const changed = new Set(diffPlans(old, plan).map(({ kind, name }) => componentKey(kind, name)));
+    const affected = plan.sources.filter(({ sinks }) =>
+      sinks.some(({ name }) => changed.has(componentKey("sink", name))),
+    );
+    const counts = ({ component, fatal }: Failure) =>
+      changed.has(component) || (fatal && affected.some(({ name }) => component === componentKey("source", name)));
     return this.change(async () => {
-      const preparation = await this.prepare(plan);
+      const preparation = await this.prepare(plan, true, changed);
       const unbound = [...preparation.sockets].flatMap(([component, { error }]) =>
         error && changed.has(component) ? { component, message: error } : [],
       );
-      const outcome = unbound.length > 0 ? unbound : await this.transition(plan, preparation, true);
-      const failures = outcome.filter(({ component }) => changed.has(component));
+      const attempt = () =>
+        this.transition(plan, preparation, true).then(
+          (outcome) => outcome.filter(counts),
+          (error: unknown) => [{ component: "the supervisor", message: messageOf(error) }],
+        );
+      const failures = unbound.length > 0 ? unbound : await attempt();
       if (failures.length > 0) await this.transition(old, await this.prepare(old, unbound.length === 0), true);
       return failures;
     });
@@ -67,7 +77,7 @@ export class Reconciler {
         ({ retire, plan }) => !retire && plan.sinks.some(({ name }) => sinks.includes(name)),
       );
       return this.dispatch(
-        jobs.map((job) => this.jobFor(job.plan, job.sockets)),
+        jobs.map((job) => ({ ...this.jobFor(job.plan, job.sockets), pausesOnly: true })),
         true,
       );
     });
@@ -95,7 +105,7 @@ export class Reconciler {
   }
 
   /** Opens the sockets that a plan needs. Nothing that runs is disturbed yet. */
-  private async prepare(plan: Plan, retry = true) {
+  private async prepare(plan: Plan, retry = true, vital = new Set<string>()) {
     const before = new Map(this.plan.sources.map((source) => [source.name, source]));
     const isTouched = (source: SourcePlan) =>
       !isDeepStrictEqual(source, before.get(source.name)) || (retry && this.hasFailure(source.name));
@@ -103,7 +113,10 @@ export class Reconciler {
     const live = new Set(
       [...touched, ...this.jobs().flatMap((job) => (job.retire ? [] : job.plan))].map(({ name }) => name),
     );
-    const sockets = await this.services.holdings.assignSockets(plan.sources.filter(({ name }) => live.has(name)));
+    const sockets = await this.services.holdings.assignSockets(
+      plan.sources.filter(({ name }) => live.has(name)),
+      vital,
+    );
     return { touched, sockets };
   }
 
@@ -162,7 +175,8 @@ export class Reconciler {
     for (const sink of this.paused) if (!sinks.has(sink)) this.paused.delete(sink);
     const sources = new Set(this.plan.sources.map(({ name }) => name));
     for (const host of this.hosts.values()) {
-      for (const [name, job] of host.jobs) if (!sources.has(name)) host.jobs.set(name, withoutSockets(job));
+      for (const [name, job] of host.jobs)
+        host.jobs.set(name, sources.has(name) ? confirmed(job) : withoutSockets(job));
       host.settle();
     }
     this.services.onChange();
@@ -175,6 +189,11 @@ export class Reconciler {
     const sources = [...(this.stopping ? [] : this.plan.sources), ...jobs.map(({ plan }) => plan)];
     this.services.holdings.keepOnly(jobs, new Set(sources.map(({ name }) => name)));
   }
+}
+
+function confirmed(job: Job): Job {
+  const sockets = Object.entries(job.sockets).map(([key, socket]) => [key, { ...socket, borrowed: undefined }]);
+  return { ...job, sockets: Object.fromEntries(sockets) };
 }
 
 /** A removed source has stopped reading, and only its sinks may still be finishing. Its ports are free at once. */

@@ -80,7 +80,7 @@ export class Reloader {
       const isNew = ({ message }: Problem) => !this.recipe.warnings.some((old) => old.message === message);
       reportWarnings(warnings.filter(isNew), this.report);
       Object.assign(this.recipe, { textInForce: text, warnings });
-      this.conclude(text, "applied", []);
+      this.conclude(text, "applied", [], actions);
       const what = actions.slice(0, 8).map(({ action, kind, name }) => `${action} ${kind} ${name}`);
       const summary = actions.length > what.length ? humanCount(actions.length, "change") : what.join(", ");
       this.report("info", "reload.applied", { actions, message: `recipe reloaded: ${summary || "nothing to change"}` });
@@ -95,11 +95,16 @@ export class Reloader {
     }
   }
 
-  private conclude(text: string | undefined, outcome: "applied" | "rejected", reasons: string[]): void {
+  private conclude(
+    text: string | undefined,
+    outcome: "applied" | "rejected",
+    reasons: string[],
+    actions?: Action[],
+  ): void {
     this.lastSeen = text;
     this.status[outcome]++;
     this.status.in_force = text === this.recipe.textInForce;
-    this.status.last = { time: new Date(this.clock.now()).toISOString(), outcome, reasons };
+    this.status.last = { time: new Date(this.clock.now()).toISOString(), outcome, reasons, actions };
   }
 
   private tryRead(): Promise<string | undefined> {

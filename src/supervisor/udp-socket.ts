@@ -15,7 +15,7 @@ import {
   setReceiveBuffer,
 } from "../system/linux/receiving-socket.js";
 import { boundAddress, isInternetSocket, SO_REUSEADDR, SOCK_DGRAM, setOption } from "../system/linux/socket.js";
-import { encodeAddress } from "../system/linux/socket-address.js";
+import { encodeAddress, interfaceIndex } from "../system/linux/socket-address.js";
 import { hostAndPort } from "../system/listen.js";
 import type { Report } from "../system/report.js";
 
@@ -69,6 +69,8 @@ export function configureUdpSocket(
   }
   const wanted = membershipsOf(settings);
   const among = (list: Membership[], one: Membership) => list.some((other) => isDeepStrictEqual(one, other));
+  // A mistyped interface must fail before the old one is left.
+  for (const name of settings.interface) interfaceIndex(name);
   // Leaving comes first: a socket cannot be in a group for all senders and for some at once.
   for (const membership of socket.memberships.filter((one) => !among(wanted, one))) {
     socket.memberships = socket.memberships.filter((one) => one !== membership);

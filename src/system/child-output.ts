@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
-import { printable } from "../formats/printable.js";
 import { type Clock, finishesWithin } from "./clock.js";
 import { codeOf, messageOf } from "./errors.js";
+import { printable } from "./printable.js";
 import type { Report } from "./report.js";
 
 const MAX_LINE_CHARS = 1000;

@@ -169,23 +169,30 @@ test("a new folder that is rolled back leaves no hole in the old one", async (co
   await run.finish();
 });
 
-test("a folder that a sink leaves is sealed even if the capture dies during that reload", async (context) => {
-  needLinux(context);
-  const run = await start(udpToFiles());
-  const sender = sendNumbered(await run.port("in"), { rate: 2000 });
-  await until(async () => (await run.status()).sinks[0].written.records > 0);
-  const pid = run.capturePid("in");
-  process.kill(pid, "SIGSTOP");
-  const applied = run.edit(udpToFiles({ sink: { dir: "new" } }));
-  await until(async () => (await run.status()).sinks[0].dir.endsWith("new"));
-  process.kill(pid, "SIGKILL");
-  await applied;
-  const sent = await sender.stop();
-  expect(await run.stop()).toMatchObject({ exitCode: 0 });
-  const folders = ["out", "new"].map((name) => join(run.dir, name));
-  expect(folders.flatMap(segmentPaths).filter((path) => path.endsWith(".part"))).toEqual([]);
-  expect(numbersIn(Buffer.concat(folders.map(joinedSegments)))).toEqual([...Array(sent).keys()]);
-});
+test.for(["during", "just before"])(
+  "a folder is sealed even if the capture dies %s its last reload",
+  async (when, context) => {
+    needLinux(context);
+    const run = await start(udpToFiles());
+    const sender = sendNumbered(await run.port("in"), { rate: 200 });
+    await until(async () => (await run.status()).sinks[0].written.records > 0);
+    if (when === "just before") {
+      process.kill(run.capturePid("in"), "SIGKILL");
+      await run.nextEvent("capture.started");
+    }
+    const pid = run.capturePid("in");
+    process.kill(pid, "SIGSTOP");
+    const applied = run.edit(udpToFiles({ sink: { dir: "new" } }));
+    await until(async () => (await run.status()).sinks[0].dir.endsWith("new"));
+    process.kill(pid, when === "during" ? "SIGKILL" : "SIGCONT");
+    await applied;
+    const sent = await sender.stop();
+    expect(await run.stop()).toMatchObject({ exitCode: 0 });
+    const folders = ["out", "new"].map((name) => join(run.dir, name));
+    expect(folders.flatMap(segmentPaths).filter((path) => path.endsWith(".part"))).toEqual([]);
+    expect(numbersIn(Buffer.concat(folders.map(joinedSegments)))).toEqual([...Array(sent).keys()]);
+  },
+);
 
 test("a sink that is renamed while it waits for space loses nothing", async (context) => {
   needRoot(context);

@@ -1,5 +1,6 @@
 import { quoted } from "../../formats/format-error.js";
 import { ifSound } from "../../recipe/component.js";
+import { LIMITS } from "../../recipe/limits.js";
 import type { ReadRecipe } from "../../recipe/read-recipe.js";
 import { closest, listed } from "../../recipe/suggest.js";
 import { checkConflicts } from "./conflicts.js";
@@ -22,6 +23,7 @@ export function checkRecipe(recipe: ReadRecipe): void {
     const rules = ifSound(() => [checkFeedback, ...(SINK_RULES[sink.settings.type] as SinkRule[])]);
     for (const rule of rules ?? []) ifSound(() => rule(sink, source));
   }
+  checkFanOut(links);
   checkConflicts([...sources, ...recipe.sinks.values()]);
 
   if (recipe.problems.failed) return;
@@ -61,6 +63,16 @@ function linkSinks({ sources, sinks, complete }: ReadRecipe): Map<Sink, Source> 
     );
   }
   return links;
+}
+
+function checkFanOut(links: Map<Sink, Source>): void {
+  const counts = new Map<Source, number>();
+  for (const [sink, source] of links) {
+    counts.set(source, (counts.get(source) ?? 0) + 1);
+    if (counts.get(source) !== LIMITS.sinksOfSource + 1) continue;
+    const message = `${source.label} feeds more than ${LIMITS.sinksOfSource} sinks`;
+    sink.error("limit", "from", message, "one serve sink takes any number of clients");
+  }
 }
 
 function sourceHint(name: string, names: string[]): string {

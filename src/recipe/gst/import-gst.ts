@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { Document, visit } from "yaml";
-import { printable } from "../../formats/printable.js";
 import { UsageError } from "../../system/errors.js";
+import { printable } from "../../system/printable.js";
 import { own } from "../shape.js";
 import { listed } from "../suggest.js";
 import type { Block, Element } from "./element.js";

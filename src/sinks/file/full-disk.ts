@@ -31,6 +31,7 @@ export class FullDisk {
   root: string | undefined;
   private wait: Wait | undefined;
   private rootsTried = 0;
+  private sameSettings = new AbortController();
   private dropUntilMs = -Infinity;
   private lookedHomeMs = -Infinity;
 
@@ -72,7 +73,7 @@ export class FullDisk {
     // Without a reserve, a try costs only a failed write, so a short squeeze is got over sooner.
     const delayMs = settings.space.min_free === undefined ? Math.min(poll, FIRST_RETRY_MS * 2 ** wait.polls) : poll;
     wait.polls++;
-    await pause(context, Math.min(delayMs, msLeft));
+    await pause(context, Math.min(delayMs, msLeft), this.sameSettings.signal);
   }
 
   wrote(): void {
@@ -87,8 +88,10 @@ export class FullDisk {
     parts.context.report("info", "space.resumed", { ...fields, message });
   }
 
-  /** New settings end a drop that the old ones began. */
+  /** New settings end a drop or a pause that the old ones began. */
   reconsider(): void {
+    this.sameSettings.abort();
+    this.sameSettings = new AbortController();
     this.dropUntilMs = -Infinity;
   }
 

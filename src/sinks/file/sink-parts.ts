@@ -2,6 +2,7 @@ import type { FileSinkSettings } from "../../recipe/settings.js";
 import type { Store } from "../../recording/store.js";
 import { sleep } from "../../system/clock.js";
 import { messageOf } from "../../system/errors.js";
+import { withAnySignal } from "../../system/signals.js";
 import type { SinkContext } from "../sink.js";
 
 /** What every part of one file sink works with. */
@@ -74,13 +75,7 @@ export function retryDelayMs(failures: number): number {
   return Math.min(5000, 25 * 2 ** failures);
 }
 
-/** Sleeps, but not once the sink is told to hurry or to stop. */
-export async function pause({ clock, signal, hurry }: SinkContext, delayMs: number): Promise<void> {
-  if (signal.aborted || hurry.aborted) return;
-  // AbortSignal.any would leave a trace of each call on the two signals, which live for months.
-  const either = new AbortController();
-  const abort = () => either.abort();
-  for (const each of [signal, hurry]) each.addEventListener("abort", abort);
-  await sleep(clock, delayMs, either.signal);
-  for (const each of [signal, hurry]) each.removeEventListener("abort", abort);
+/** Sleeps, but not once the sink is told to hurry or to stop, or one of the other signals aborts. */
+export function pause({ clock, signal, hurry }: SinkContext, delayMs: number, ...others: AbortSignal[]): Promise<void> {
+  return withAnySignal([signal, hurry, ...others], (either) => sleep(clock, delayMs, either));
 }

@@ -102,11 +102,18 @@ export function changeMembership(fd: number, membership: Membership, change: "jo
 
 /**
  * Keeps what is queued but lets no more in, by connecting the socket to itself. From then on its successor on the
- * port gets everything, so nothing arrives between this one's last read and its close.
+ * port gets everything, so nothing arrives between this one's last read and its close. Tells whether it did.
  */
-export function shutIn(fd: number): void {
+export function shutIn(fd: number): boolean {
   const { host, port } = boundAddress(fd);
-  if (!isMulticast(host)) connectSocket(fd, encodeAddress(host, port), "the socket itself");
+  if (isMulticast(host)) return false;
+  try {
+    connectSocket(fd, encodeAddress(host, port), "the socket itself");
+    return true;
+  } catch {
+    // The host no longer has that address, so nothing can arrive there anyway.
+    return false;
+  }
 }
 
 export function letIn(fd: number): void {
