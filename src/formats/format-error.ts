@@ -1,5 +1,5 @@
 import { PermanentError } from "../system/errors.js";
-import { printable } from "./printable.js";
+import { printable } from "../system/printable.js";
 
 /** A file's content is not what its format allows. */
 export class FormatError extends PermanentError {
