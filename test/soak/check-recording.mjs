@@ -97,13 +97,13 @@ function checkRecords(recording, predecessorsLast) {
     place = segment.firstRecord + segment.records;
     records += numbers.length;
   }
-  const last = previous;
   if (stream === "tape") return { records };
-  const isEndKnown = reaches === log.sent[stream] || (last ?? startsBy - 1) + 1 + counted(ahead) < reaches;
+  const isEndUnknown = previous === undefined || ahead.some((gap) => gap.records === null);
+  // For the folder that follows it, a gap at its end is as good as records.
+  const last = isEndUnknown ? undefined : previous + counted(ahead);
   previous ??= startsBy - 1;
-  if (isEndKnown) meet(reaches, recording.end);
-  // A gap at its end belongs to the hole before its successor's first record.
-  return { records, last: isEndKnown ? last : last + counted(ahead) };
+  if (reaches === log.sent[stream] || previous + counted(ahead) + 1 < reaches) meet(reaches, recording.end);
+  return { records, last };
 }
 
 /** Judges what lies between two neighbouring records. */
@@ -126,20 +126,21 @@ function checkHole({ dir, stream, losses, log, fault }, { previous, number, gaps
   // A sink's own gap counts what had arrived, and so may leave out what was never sent.
   const isOwn = gaps.some(({ reason }) => !SOURCE_REASONS.includes(reason));
   const withheld = log.withheld[stream].filter((one) => one > previous && one < number).length;
-  const isOpen = has("downtime") || (uncounted.length > 0 && log.withheld[stream].length === 0);
+  const isNumbered = log.withheld[stream].length > 0 && number < log.sent[stream];
+  const isOpen = has("downtime") || (uncounted.length > 0 && !isNumbered);
   if (!isOpen && counted(gaps) < missing - (isOwn ? withheld : 0)) return wrong("unaccounted");
-  const isExcused = (reason) =>
-    log.excuses.some((excuse) => {
-      const isEarly = losses === "none" && previous + 1 + withheld < excuse.from?.[stream];
-      const spans = previous < excuse.to[stream] && number > (excuse.from?.[stream] ?? 0) - 1 - withheld;
-      const isLate = losses === "none" && number - withheld > excuse.to[stream];
-      return (
-        excuse.reason === reason && (excuse.dir ?? dir) === dir && spans && (gaps.length > 1 || !(isEarly || isLate))
-      );
-    });
   const mayLose = losses === "counted" || (losses === "at-stop" && has("downtime"));
+  // Where a hole has one cause and the sink is healthy, no record may be missing outside that cause's time.
+  const isStrict = losses === "none" && gaps.length === 1;
+  const hole = { dir, stream, first: previous + 1, end: number, withheld, isStrict };
   for (const { reason, records } of gaps) {
-    const isDue = reason === "sequence" ? records <= withheld : isExcused(reason);
+    const isDue = reason === "sequence" ? records <= withheld : log.excuses.some((one) => excuses(one, reason, hole));
     if (!isDue && (!mayLose || reason === "downtime")) return wrong("a needless loss");
   }
+}
+
+function excuses(excuse, reason, { dir, stream, first, end, withheld, isStrict }) {
+  if (excuse.reason !== reason || (excuse.dir ?? dir) !== dir) return false;
+  const [from, to] = [(excuse.from?.[stream] ?? 0) - withheld, excuse.to[stream] + withheld];
+  return isStrict ? first >= from && end <= to : first <= to && end >= from;
 }

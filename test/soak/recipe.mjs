@@ -60,7 +60,9 @@ export const EDITS = {
     return name;
   },
   renameSink(recipe, random, step) {
-    const [name, sink] = random.pick(fileSinks(recipe).filter(([name]) => /^(archive|hooked|copy|waiting|evicting)/.test(name)));
+    const [name, sink] = random.pick(
+      fileSinks(recipe).filter(([name]) => /^(archive|hooked|copy|waiting|evicting)/.test(name)),
+    );
     delete recipe.sinks[name];
     recipe.sinks[`${name.split("-")[0]}-${step}`] = sink;
     return name;

@@ -77,8 +77,9 @@ export class Soak {
     for (const [name, sink] of added) {
       this.#addRecording(sink, { startsBy: this.sender.next[sink.from], follows: old.sinks[name]?.dir });
     }
-    for (const [, { dir, from }] of removed) {
-      this.log.recordings[dir].reaches = before[from];
+    for (const [name, { dir, from }] of removed) {
+      // A sink with a new folder may take there what it had yet to write.
+      if (!recipe.sinks[name]) this.log.recordings[dir].reaches = before[from];
       await until(() => this.#isSealed(dir), `${dir} to be sealed`);
     }
   }
