@@ -140,5 +140,6 @@ export function roundOf(random, round) {
   const common = Object.values(COMMON);
   if (round === 0) return random.shuffled([...common, ...Object.values(RESTARTS)]);
   const risky = [COMMON.reloadAndKill, COMMON.rollBackAndKill, COMMON.kill];
-  return random.shuffled([...common, ...common, ...risky, ...risky, hang, random.pick(Object.values(RESTARTS))]);
+  const restarts = round % 3 === 0 ? [random.pick(Object.values(RESTARTS))] : [];
+  return random.shuffled([...common, ...common, ...risky, ...risky, hang, ...restarts]);
 }

@@ -60,13 +60,14 @@ export function readCatalog(folder, dir) {
   return lines.map((line) => JSON.parse(line));
 }
 
-/** A catalog forgets what retention deletes, so the entries are kept here, and the files too if there is time. */
+/** A catalog forgets segments that are gone, so their entries are kept here, and doomed files if there is time. */
 export function rescueSegments(folder, dir, recording) {
   for (const { type, segment } of readCatalog(folder, dir)) {
     if (type !== "sealed" || recording.rescued[segment.id]) continue;
     recording.rescued[segment.id] = segment;
     try {
-      if (!recording.hooked) fs.copyFileSync(join(folder, dir, segment.path), join(folder, "vault", dir, segment.path));
+      if (recording.deletes && !recording.hooked)
+        fs.copyFileSync(join(folder, dir, segment.path), join(folder, "vault", dir, segment.path));
     } catch (error) {
       if (error.code !== "ENOENT") throw error;
     }

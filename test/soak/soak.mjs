@@ -148,8 +148,9 @@ export class Soak {
     for (const disk of Object.keys(SMALL_DISKS))
       (isFull(disk) ? folders.fillDisk : folders.emptyDisk)(this.folder, disk);
     for (const [dir, recording] of Object.entries(this.log.recordings)) {
-      if (recording.deletes) folders.rescueSegments(this.folder, dir, recording);
-      else if (dir.startsWith("small/") && !isFull("small")) folders.moveSealed(this.folder, dir);
+      const hasMover = dir.startsWith("small/") && !recording.deletes;
+      if (recording.deletes || hasMover) folders.rescueSegments(this.folder, dir, recording);
+      if (hasMover && !isFull("small")) folders.moveSealed(this.folder, dir);
     }
   }
 }
