@@ -45,7 +45,7 @@ export function stampTransportStream(data, at, number) {
 
 export function dataFiles(dir) {
   return readdirSync(dir)
-    .filter((name) => !name.startsWith(".") && !name.includes(".aux") && !name.endsWith(".yaml"))
+    .filter((name) => !name.startsWith(".") && !name.includes(".aux"))
     .sort()
     .map((name) => join(dir, name));
 }

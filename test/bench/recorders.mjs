@@ -68,9 +68,9 @@ export const recorders = {
   async takeup(dir, _size, { source = {}, rotate = {} } = {}) {
     const recipe = {
       sources: { in: { type: "udp", address: "127.0.0.1", port: 0, socket_buffer: SOCKET_BUFFER, ...source } },
-      sinks: { out: { type: "file", from: "in", dir: ".", rotate: { size: FILE_BYTES, ...rotate } } },
+      sinks: { out: { type: "file", from: "in", dir, rotate: { size: FILE_BYTES, ...rotate } } },
     };
-    const child = await startTakeup(recipe, { dir, core: Core.subject });
+    const child = await startTakeup(recipe, { core: Core.subject });
     return { port: child.port("in"), child };
   },
   GStreamer: (dir, size) =>

@@ -27,19 +27,22 @@ test("ffmpeg's stream, recorded by the example recipe, joins to what was sent an
   const recipe = readFileSync(new URL("../../recipes/udp-to-files.yaml", import.meta.url), "utf8");
   const run = await start(recipe, { args: ["--set", "PORT=0", "--set", "DIR=out", "--set", "SIZE=64KiB"] });
   const [sent, recorded] = [join(run.dir, "sent.ts"), join(run.dir, "joined.ts")];
-  const target = `tee:${sent}|udp://127.0.0.1:${await run.port("stream")}?pkt_size=1316`;
+  // One encoding through two muxers, which give the same bytes.
+  const outputs = `[f=mpegts]${sent}|[f=mpegts]udp://127.0.0.1:${await run.port("stream")}?pkt_size=1316`;
   const input = ["-readrate", "4", "-f", "lavfi", "-i", "testsrc=duration=4:rate=25"];
   await execa("ffmpeg", [
     "-v",
     "error",
     ...input,
-    "-b:v",
-    "1M",
+    "-map",
+    "0",
+    "-c:v",
+    "mpeg2video",
+    "-q:v",
+    "2",
     "-f",
-    "mpegts",
-    "-protocol_whitelist",
-    "tee,file,udp",
-    target,
+    "tee",
+    outputs,
   ]);
   expect(await run.stop()).toMatchObject({ exitCode: 0 });
 

@@ -1,5 +1,4 @@
 import type { UdpSourceSettings } from "../../recipe/settings.js";
-import { SLOTS } from "../../system/linux/datagram-slots.js";
 import { watchReadable } from "../../system/linux/readable.js";
 import { receiveBufferBytes } from "../../system/linux/receiving-socket.js";
 import type { SourceContext, SourceSocket } from "../source.js";
@@ -38,7 +37,7 @@ export async function receiveBatched(context: SourceContext<UdpSourceSettings>, 
         const filled = reader.read();
         sinceNap += filled;
         if (signal.aborted) return;
-        if (filled === SLOTS) continue;
+        if (reader.mayHaveMore) continue;
         if (sinceNap > 0 && longestNapMs >= 1) {
           napMs = Math.max(1, Math.min(longestNapMs, Math.round((napMs * IDEAL_DATAGRAMS) / sinceNap)));
           sinceNap = 0;

@@ -62,9 +62,13 @@ export class SocketReader {
     return this.lastSeconds * 1000 + this.lastNanos / 1e6;
   }
 
+  get mayHaveMore(): boolean {
+    return this.slots.wasFull;
+  }
+
   /** Reads and commits one batch. Returns how many slots it filled. */
   read(): number {
-    const filled = this.slots.receive(this.socket.fd);
+    const filled = this.slots.receive(this.socket.fd, this.context.needs.addresses || this.filter !== undefined);
     if (filled === 0) return 0;
     this.take(filled);
     this.commit();

@@ -5,7 +5,9 @@ import { AF_INET, SOCKADDR_BYTES } from "./socket-address.js";
 
 const recvmmsg = libc("int recvmmsg(int fd, void *messages, unsigned int count, int flags, void *timeout)");
 
-export const SLOTS = 128;
+const SLOTS = 128;
+/** A batch of about this size is still in the processor's cache when it is copied on. */
+const BATCH_BYTES = 192 * 1024;
 const LARGEST_BYTES = 65_536;
 const IPV6_PKTINFO = 50;
 
@@ -53,6 +55,8 @@ export class DatagramSlots {
   /** The view that each slot gave last. Most streams have one size, so none is made per datagram. */
   private readonly views: Buffer[] = [];
   private used = SLOTS;
+  private offered = SLOTS;
+  private withSenders = true;
 
   /** With `slotBytes` undefined, it takes the memory as an earlier process left it, to call `leftOver`. */
   constructor(
@@ -94,9 +98,22 @@ export class DatagramSlots {
     this.memory.fill(0, NAMES, this.overflowAt(0));
   }
 
-  /** Receives what is queued, as the next batch. The one before must be committed. Returns the slots filled. */
-  receive(fd: number): number {
+  /** True if the last batch was as large as it could be, so more may be queued. */
+  get wasFull(): boolean {
+    return this.used === this.offered;
+  }
+
+  /**
+   * Receives what is queued, as the next batch. The one before must be committed. Returns the slots filled.
+   * Senders' addresses cost the kernel time, so they are asked for only if wanted.
+   */
+  receive(fd: number, withSenders: boolean): number {
     const { words } = this;
+    if (this.used > 0 && this.lengthAt(0) !== UNFILLED) {
+      const typicalBytes = (this.lengthAt(0) + this.lengthAt(this.used - 1)) / 2;
+      this.offered = Math.min(SLOTS, Math.ceil(BATCH_BYTES / (typicalBytes + 1)));
+    }
+    if (withSenders !== this.withSenders) this.askForSenders(withSenders);
     for (let slot = 0; slot < this.used; slot++) {
       const message = MESSAGES / 4 + slot * MESSAGE_WORDS;
       words[message + LENGTH_WORD] = UNFILLED;
@@ -104,11 +121,11 @@ export class DatagramSlots {
       words[message + CONTROL_BYTES_WORD] = CONTROL_ROOM;
     }
     this.header[Header.batch] = this.batch + 1;
-    const filled = recvmmsg(fd, this.messages, SLOTS, MSG_DONTWAIT, null);
+    const filled = recvmmsg(fd, this.messages, this.offered, MSG_DONTWAIT, null);
     this.used = Math.max(0, filled);
     if (filled >= 0 || koffi.errno() === koffi.os.errno.EAGAIN) return this.used;
     // An inherited socket may be connected, and then reports the errors of what its owner sent.
-    if (["EINTR", "ECONNREFUSED"].includes(lastErrorCode())) return this.receive(fd);
+    if (["EINTR", "ECONNREFUSED"].includes(lastErrorCode())) return this.receive(fd, withSenders);
     throw systemError("receive datagrams");
   }
 
@@ -148,6 +165,15 @@ export class DatagramSlots {
     this.copyIp(this.memory[name] === AF_INET ? -(name + 4) : name + 8, into, 0);
     if (this.destination !== 0) this.copyIp(this.destination, into, 16);
     into.writeUInt16BE(this.memory.readUInt16BE(name + 2), 32);
+  }
+
+  private askForSenders(wanted: boolean): void {
+    const pointers = new BigUint64Array(this.memory.buffer, MESSAGES, (SLOTS * MESSAGE_WORDS) / 2);
+    const names = addressOf(this.memory) + BigInt(NAMES);
+    for (let slot = 0; slot < SLOTS; slot++) {
+      pointers[(slot * MESSAGE_WORDS) / 2] = wanted ? names + BigInt(slot * NAME_ROOM) : 0n;
+    }
+    this.withSenders = wanted;
   }
 
   /** A negative offset means that the address there is IPv4. */

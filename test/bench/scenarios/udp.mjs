@@ -16,7 +16,8 @@ async function keptRate(name, size, keys = undefined) {
   const recorder = await recorders[name](dir, size, keys);
   const { sent, startedMs, seconds } = await startSender({ ports: [recorder.port], size, seconds: SECONDS }).result;
   await finish(recorder);
-  const { records, finishedMs } = checkRecords(dataFiles(dir), size);
+  // multicat trims each datagram to whole transport packets.
+  const { records, finishedMs } = checkRecords(dataFiles(dir), name === "multicat" ? size - (size % 188) : size);
   rmSync(dir, { recursive: true });
   if (name === "takeup" && !keys) {
     const [{ sources, sinks }] = recorder.child.events.filter(({ event }) => event === "summary");
