@@ -2,7 +2,7 @@
 import { crc32 } from "node:zlib";
 import { liveFields } from "../plan/live-fields.js";
 import type { SourcePlan } from "../plan/plan.js";
-import type { RestartSettings, SourceSettings } from "../recipe/settings.js";
+import type { RestartSettings, SinkSettings, SourceSettings } from "../recipe/settings.js";
 
 interface Traits {
   /** It can be held back without loss. */
@@ -48,9 +48,14 @@ export function workFingerprint(settings: SourceSettings): string {
   return fingerprint(settings, (key) => revives(key) || !["process", ...liveFields(settings)].includes(key));
 }
 
-/** Files do not mind when data comes; a relay minds most. */
+/**
+ * Files do not mind when data comes, and a relay minds most. A serve sink gathers for 8 ms unless that much has
+ * passed, so a slightly longer wait here takes the place of its own instead of adding to it.
+ */
+const LATENCY_MS: Record<SinkSettings["type"], number> = { file: 20, serve: 9, tcp: 4, exec: 4, stdout: 4, udp: 1 };
+
 export function latencyMsFor({ sinks }: SourcePlan): number {
-  return Math.min(...sinks.map(({ settings: { type } }) => (type === "file" ? 20 : type === "udp" ? 1 : 4)));
+  return Math.min(...sinks.map(({ settings }) => LATENCY_MS[settings.type]));
 }
 
 /** The wait before a restart that follows so many failures in a row. */

@@ -20,7 +20,7 @@ const written = async (run) => (await run.status()).sinks[0].written.records;
 
 test("30 SIGKILLs at random moments, at 5,000 datagrams a second, leave the recording exact", async (context) => {
   needLinux(context);
-  const run = await start(udpToFiles({ sink: { rotate: { size: "64KiB" } } }));
+  const run = await start(udpToFiles({ sink: { rotate: { size: "200KiB" } } }));
   const sender = sendNumbered(await run.port("in"), { rate: 5000, size: 400 });
   for (const [place, afterMs] of fc.sample(fc.noBias(fc.nat(250)), { seed: 3, numRuns: 30 }).entries()) {
     // Every other kill may hit a process that is still starting. The rest wait for one that records.

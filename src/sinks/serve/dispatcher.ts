@@ -1,7 +1,7 @@
 import type { Clock } from "../../system/clock.js";
 
 /** The cost of serving is in system calls, so new records are gathered for this long into one write a client. */
-const GATHER_MS = 10;
+const GATHER_MS = 8;
 /** A crowd is served less often, so that its writes leave the source most of the time. */
 const GATHER_MS_PER_CLIENT = 0.05;
 const LONGEST_GATHER_MS = 100;

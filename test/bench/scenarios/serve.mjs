@@ -30,6 +30,7 @@ export async function run() {
     Object.fromEntries(names.map((name) => [name, results[name].map((one) => one[key])]));
   const work = `100 clients of 10 Mbit/s for ${SECONDS} s`;
   row(work, "CPU seconds", figures("cpuSeconds", "takeup", "tcpserversink"), { atMost: 1 / 3 });
+  row(`${work}: delay from sender to client, median`, "ms", figures("medianMs", "takeup", "tcpserversink"));
   row(`${work}: delay from sender to client, 99th percentile`, "ms", figures("delayMs", "takeup"), { atMost: 20 });
   row(`${work}: served exactly`, "clients", figures("exact", "takeup", "tcpserversink"), { atLeast: 1 });
 
@@ -55,7 +56,7 @@ async function measure(startServer, clients) {
   const cpuSeconds = usageOf(server.pid).cpuSeconds - before.cpuSeconds;
   await viewers.stop("SIGTERM");
   await server.stop();
-  return { cpuSeconds, exact, delayMs: percentile(delaysMs, 0.99) };
+  return { cpuSeconds, exact, medianMs: percentile(delaysMs, 0.5), delayMs: percentile(delaysMs, 0.99) };
 }
 
 async function takeupServer() {

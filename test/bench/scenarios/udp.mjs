@@ -7,7 +7,7 @@ import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf }
 import { checkRecords, dataFiles, RTP_BYTES } from "../payload.mjs";
 import { finish, recorders, startSender } from "../recorders.mjs";
 
-const SECONDS = smoke ? 0.3 : 3;
+const SECONDS = smoke ? 0.3 : 4;
 const offered = [];
 
 /** Thousands of datagrams a second, up to the last write: what is still in a buffer has not been kept yet. */
