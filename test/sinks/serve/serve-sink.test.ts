@@ -40,7 +40,7 @@ test("the piece that a stalled client holds is not reused for another", async ()
   expect(await served.numbersOf(stalled)).toEqual(range(0, 100));
 });
 
-test("records are gathered for 10 ms, and no timer runs without clients or in a silence", async () => {
+test("records are gathered for 8 ms, and no timer runs without clients or in a silence", async () => {
   const clock = fakeClock();
   const served = await serve({}, { clock });
   served.produce(5);
@@ -49,7 +49,7 @@ test("records are gathered for 10 ms, and no timer runs without clients or in a 
   const sentBytes = () => served.sink.details().bytes_served;
   served.produce(4);
   expect(sentBytes()).toBe(100);
-  await clock.advance(9);
+  await clock.advance(7);
   expect(sentBytes()).toBe(100);
   await clock.advance(1);
   expect(served.sink.details()).toMatchObject({ clients: 1, bytes_to_serve: 900, bytes_served: 400 });
