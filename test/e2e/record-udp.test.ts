@@ -54,7 +54,8 @@ test("ffmpeg's stream, recorded by the example recipe, joins to what was sent an
 });
 
 test("100,000 datagrams at 25,000 a second are exact, and verify finds one flipped bit", async () => {
-  const run = await start(udpToFiles({ sink: { rotate: { size: "1MiB" } } }));
+  // The buffer holds the whole stream, since a disk that other tests are syncing can stall for seconds.
+  const run = await start(udpToFiles({ source: { buffer: "256MiB" }, sink: { rotate: { size: "1MiB" } } }));
   const dir = join(run.dir, "out");
   await sendNumbered(await run.port("in"), { count: 100_000, rate: 25_000 }).done;
   expect(await run.stop("SIGINT")).toMatchObject({ exitCode: 0 });
