@@ -94,7 +94,8 @@ export class CaptureHost {
       .then(
         ({ jobs, memoryBytes }) => {
           this.memoryBytes = memoryBytes;
-          for (const report of jobs) this.services.onReport(report);
+          // An answer gets here later than a "finished" that was read together with it, and must not undo that.
+          for (const report of jobs) if (this.jobs.has(report.name)) this.services.onReport(report);
         },
         (error) => this.reportFault(error),
       )

@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import {
@@ -11,6 +12,8 @@ import {
 import { numberedStream } from "../support/datagrams.js";
 import { tempDir } from "../support/folders.js";
 import { writeRecipe } from "../support/takeup.js";
+
+const FAILS_ON_REQUEST = 'setInterval(() => require("fs").existsSync("fail") && process.exit(3), 20)';
 
 test("a program loads, plans, runs and reads a recording through the public API", async () => {
   const dir = tempDir();
@@ -34,4 +37,21 @@ test("a program loads, plans, runs and reads a recording through the public API"
   for await (const item of readRecording(out, { offset: { unit: "records", value: 30 } }))
     pieces.push(Buffer.from(item.data));
   expect(Buffer.concat(pieces).equals(numberedStream(100, 100).subarray(3000))).toBe(true);
+});
+
+test("a report that is read together with a source's last word does not overrule it", async () => {
+  const dir = tempDir();
+  const path = writeRecipe(join(dir, "recipe.yaml"), {
+    sources: { test: { type: "exec", command: [process.execPath, "-e", FAILS_ON_REQUEST], restart: { policy: "never" } } },
+    sinks: { files: { type: "file", from: "test", dir: "out" } },
+  });
+  const run = await runRecipe(path);
+  await run.ready;
+  await run.status();
+  const asked = run.status();
+  writeFileSync(join(dir, "fail"), "");
+  // As on a loaded machine, the supervisor reads nothing until the source has failed and its sink has closed.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+  await asked;
+  expect((await run.done).sources).toMatchObject([{ state: "failed" }]);
 });
