@@ -20,10 +20,15 @@ export function msOf(time: Instant): number {
   return Number(time / 1000n) / 1000;
 }
 
+/** Under overload thousands of gaps fall in one second, and a `Date` for each would take much of the time. */
+let lastSecond = { seconds: Number.NaN, text: "" };
+
 /** ISO 8601 in UTC with nine decimals, so that texts sort as the times do. */
 export function formatInstant(time: Instant): string {
   const [seconds, nanos] = splitInstant(time);
-  return `${new Date(seconds * 1000).toISOString().slice(0, -5)}.${String(nanos).padStart(9, "0")}Z`;
+  if (seconds !== lastSecond.seconds)
+    lastSecond = { seconds, text: new Date(seconds * 1000).toISOString().slice(0, -5) };
+  return `${lastSecond.text}.${String(nanos).padStart(9, "0")}Z`;
 }
 
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?:(:\d\d)(?:[.,](\d+))?)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;

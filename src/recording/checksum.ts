@@ -1,7 +1,13 @@
 import { createHash } from "node:crypto";
+import { createRequire } from "node:module";
 import { crc32 } from "node:zlib";
 import { crcText } from "./catalog-lines.js";
 import type { ChecksumKind } from "./segment.js";
+
+/** Below this size, the call into the addon costs more than it saves. */
+const SMALL_BYTES = 2048;
+
+let largeCrc32: ((data: Buffer, crc: number) => number) | undefined;
 
 /** A file's checksum as the catalog has it, such as `crc32:0a1b2c3d`. */
 export async function checksumOf(
@@ -25,7 +31,19 @@ export function kindOf(checksum: string | undefined): ChecksumKind {
 
 export function extendCrc(crc: number, data: Buffer): number {
   // zlib takes an empty buffer that has no memory as a request to start again from 0.
-  return data.length === 0 ? crc : crc32(data, crc);
+  if (data.length < SMALL_BYTES) return data.length === 0 ? crc : crc32(data, crc);
+  largeCrc32 ??= fastestCrc32();
+  return largeCrc32(data, crc);
+}
+
+/** Node's zlib leaves the processor's carry-less multiplication unused, and takes four times as long as the addon. */
+function fastestCrc32(): (data: Buffer, crc: number) => number {
+  try {
+    return createRequire(import.meta.url)("@node-rs/crc32").crc32;
+  } catch {
+    // It has no binary for this platform.
+    return crc32;
+  }
 }
 
 /** The CRC-32 of two pieces joined, from their own. A header that is rewritten then needs no second pass. */

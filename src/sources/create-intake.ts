@@ -65,8 +65,13 @@ function plainDatagrams({ writer }: SourceContext, saved: Uint8Array | undefined
     writer.append(data, 1, seconds, nanos, flags, addresses);
     flags = 0;
   };
+  const datagrams: Intake["datagrams"] = (data, count, times) => {
+    writer.appendEach?.(data, count, times, flags);
+    flags = 0;
+  };
   return {
     datagram,
+    datagrams: writer.appendEach && datagrams,
     bytes: datagram,
     mark() {
       flags = Flag.mark;

@@ -4,6 +4,8 @@ import type { Gap } from "../formats/records.js";
 export interface Intake {
   /** One datagram. The bytes are the caller's again on return. */
   datagram(data: Buffer, seconds: number, nanos: number, addresses?: Uint8Array): void;
+  /** Several datagrams of one size, as `StreamWriter.appendEach` takes them. Only where each is one record. */
+  datagrams?(data: Buffer, count: number, times: Uint32Array): void;
   /** The next piece of a byte stream, cut anywhere. The bytes are the caller's again on return. */
   bytes(data: Buffer, seconds: number, nanos: number): void;
   /** Flags the next record with `Flag.mark`. */

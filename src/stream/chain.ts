@@ -100,7 +100,7 @@ export class Chain {
       const found = unit === "ms" ? findTime(chunk, value) : findCount(chunk, unit, value);
       if (!found) continue;
       const [entry, records] = found;
-      const whole = records >= chunk.cell(entry, RECORD_END) - chunk.before(entry, RECORD_END);
+      const whole = records >= chunk.span(entry, RECORD_END);
       return chunk.positionIn(whole ? entry + 1 : entry, whole ? 0 : records, chunk.lostBefore(entry));
     }
     return undefined;
@@ -153,7 +153,7 @@ function findTime(chunk: Chunk, ms: number): Found {
     const earlyMs = ms - (chunk.cell(entry, SECONDS) * 1000 + chunk.cell(entry, NANOS) / 1e6);
     if (earlyMs > 0) {
       const bytes = earlyMs * bytesPerMs;
-      const inside = bytes > 0 && bytes < chunk.cell(entry, BYTE_END) - chunk.before(entry, BYTE_END);
+      const inside = bytes > 0 && bytes < chunk.span(entry, BYTE_END);
       return inside ? [entry, Math.ceil(bytes / chunk.recordBytesAt(entry))] : found;
     }
     found = [entry, 0];

@@ -23,12 +23,13 @@ export class ChunkBatch implements Batch {
     readonly end: Position,
   ) {
     this.info = chunk.info;
-    this.firstEntry = start.entry - chunk.start.entry;
-    this.firstByte = start.bytes - chunk.start.bytes;
-    this.firstRecord = start.records - chunk.start.records;
-    this.records = end.records - start.records;
+    // Positions outgrow V8's small integers, and a difference left as a float would slow every look at the table.
+    this.firstEntry = (start.entry - chunk.start.entry) | 0;
+    this.firstByte = (start.bytes - chunk.start.bytes) | 0;
+    this.firstRecord = (start.records - chunk.start.records) | 0;
+    this.records = (end.records - start.records) | 0;
     this.data = chunk.payload.subarray(this.firstByte, end.bytes - chunk.start.bytes);
-    const wholeRuns = end.entry - start.entry;
+    const wholeRuns = (end.entry - start.entry) | 0;
     const endsInsideRun = this.firstRecord + this.records > chunk.before(this.firstEntry + wholeRuns, RECORD_END);
     this.runs = wholeRuns + (endsInsideRun ? 1 : 0);
     this.cut = this.firstRecord > chunk.before(this.firstEntry, RECORD_END);
@@ -49,10 +50,12 @@ export class ChunkBatch implements Batch {
   }
 
   lengthAt(run: number): number {
+    if (run > 0 && run < this.runs - 1) return this.chunk.span(this.firstEntry + run, BYTE_END);
     return this.offsetAt(run + 1) - this.offsetAt(run);
   }
 
   countAt(run: number): number {
+    if (run > 0 && run < this.runs - 1) return this.chunk.span(this.firstEntry + run, RECORD_END);
     return this.recordsBefore(run + 1) - this.recordsBefore(run);
   }
 

@@ -136,6 +136,16 @@ export class Chunk {
     return this.entries < this.maxEntries && this.usedBytes + bytes <= this.ceiling;
   }
 
+  /** How many runs of that size fit. */
+  roomFor(bytes: number): number {
+    return Math.min(this.maxEntries - this.entries, Math.floor((this.ceiling - this.usedBytes) / Math.max(1, bytes)));
+  }
+
+  /** Like `addRun` for single records without flags, whose times are pairs `from` up to `to`. */
+  addRecords(bytes: number, times: Uint32Array, from: number, to: number): void {
+    for (let pair = from; pair < to; pair++) this.addRun(bytes, 1, times[2 * pair] ?? 0, times[2 * pair + 1] ?? 0, 0);
+  }
+
   /** Describes payload that is already in place. */
   addRun(bytes: number, count: number, seconds: number, nanos: number, flags: number): void {
     const row = this.entries++ * COLUMNS;
@@ -168,6 +178,11 @@ export class Chunk {
     return entry === 0 ? 0 : this.cell(entry - 1, column);
   }
 
+  /** An entry's size, in the unit of an end column. */
+  span(entry: number, column: number): number {
+    return (this.cell(entry, column) - this.before(entry, column)) | 0;
+  }
+
   isGap(entry: number): boolean {
     return (this.cell(entry, FLAGS) & IS_GAP) !== 0;
   }
@@ -193,8 +208,7 @@ export class Chunk {
   }
 
   recordBytesAt(entry: number): number {
-    const bytes = this.cell(entry, BYTE_END) - this.before(entry, BYTE_END);
-    return bytes / (this.cell(entry, RECORD_END) - this.before(entry, RECORD_END));
+    return this.span(entry, BYTE_END) / this.span(entry, RECORD_END);
   }
 
   /** The position after `records` records of an entry, fewer than it has. */

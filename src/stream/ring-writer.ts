@@ -90,6 +90,19 @@ export class RingWriter implements StreamWriter {
     this.addRun(chunk, data.length, count, seconds, nanos, flags, addresses);
   }
 
+  appendEach(data: Buffer, count: number, times: Uint32Array, flags: number): void {
+    const bytes = data.length / count;
+    for (let done = 0; done < count; ) {
+      const chunk = this.chunkFor(bytes);
+      // A limit has to see each run.
+      const fitting = this.admit ? 1 : Math.min(count - done, chunk.roomFor(bytes));
+      chunk.payload.set(data.subarray(done * bytes, (done + fitting) * bytes), chunk.usedBytes);
+      this.addRun(chunk, bytes, 1, times[2 * done] ?? 0, times[2 * done + 1] ?? 0, done === 0 ? flags : 0, undefined);
+      chunk.addRecords(bytes, times, done + 1, done + fitting);
+      done += fitting;
+    }
+  }
+
   reserve(bytes: number): Buffer {
     const chunk = this.chunkFor(bytes);
     this.reservedEnd = chunk.usedBytes + bytes;

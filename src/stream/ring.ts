@@ -88,7 +88,7 @@ export class Ring implements Stream {
   /** Small enough that dropping one loses little and a quiet source stays small; large enough to keep them few. */
   get chunkPayloadBytes(): number {
     const bytes = Math.max(Math.min(this.capacityBytes / 16, 256 * 1024), this.capacityBytes / 16_384);
-    return 2 ** Math.floor(Math.log2(Math.max(4096, bytes)));
+    return 1 << (31 - Math.clz32(Math.max(4096, bytes)));
   }
 
   get hasRoom(): boolean {

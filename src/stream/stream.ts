@@ -119,6 +119,11 @@ export interface StreamWriter {
   /** Copies one run of `count` equal records. */
   append(data: Uint8Array, count: number, seconds: number, nanos: number, flags: number, addresses?: Uint8Array): void;
   /**
+   * Copies `count` records of one size. Each is a run, with its seconds and nanoseconds from `times`, and the first
+   * gets the flags. Only a ring's own writer has this short cut.
+   */
+  appendEach?(data: Buffer, count: number, times: Uint32Array, flags: number): void;
+  /**
    * Ring memory to fill directly, also by an asynchronous read. Calls of `appendReserved` then take runs from its
    * front; any other call but `commit` gives up the rest.
    */

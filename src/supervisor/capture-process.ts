@@ -14,7 +14,7 @@ import { type Channel, type Holdings, handlesOf } from "./holdings.js";
 
 const ENTRY = fileURLToPath(new URL("../capture/main.js", import.meta.url));
 /** A capture process makes little garbage, and V8 would let 48 MiB of it pile up. */
-const NODE_FLAGS = ["--max-semi-space-size=4"];
+const NODE_FLAGS = ["--max-semi-space-size=4", "--v8-pool-size=1"];
 /** A sync that takes seconds holds one of these, and must leave some for the writes of other sinks. */
 const POOL_THREADS = "16";
 

@@ -3,7 +3,7 @@ import { ORIGIN, type Position } from "../../stream/stream.js";
 import type { SinkContext } from "../sink.js";
 import { gatherMs } from "./cadence.js";
 
-const GATHER_BYTES = 1024 * 1024;
+const GATHER_BYTES = 3 * 1024 * 1024;
 
 /** Lets records gather in the ring until a write is worth its system calls. It has no timer while nothing comes. */
 export class Gatherer {

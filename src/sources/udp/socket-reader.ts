@@ -4,7 +4,7 @@ import { ADDRESS_BYTES } from "../../formats/records.js";
 import { formatInstant, instantFromMs, instantOf } from "../../formats/time.js";
 import type { UdpSourceSettings } from "../../recipe/settings.js";
 import { ipBytes } from "../../system/ip.js";
-import { DatagramSlots } from "../../system/linux/datagram-slots.js";
+import { DatagramSlots, SLOTS } from "../../system/linux/datagram-slots.js";
 import { dropCount } from "../../system/linux/receiving-socket.js";
 import { boundAddress } from "../../system/linux/socket.js";
 import { createIntake } from "../create-intake.js";
@@ -20,7 +20,9 @@ const SAVED_BYTES = 4 * 8;
 export class SocketReader {
   /** Payload read so far. */
   bytes = 0;
-  private slots: DatagramSlots;
+  private readonly slots: DatagramSlots;
+  /** Seconds and nanoseconds of each datagram in a stretch of slots. */
+  private readonly times = new Uint32Array(2 * SLOTS);
   private readonly filter: SenderFilter | undefined;
   private readonly addresses = Buffer.alloc(ADDRESS_BYTES);
   private checkpoint: Buffer = Buffer.alloc(0);
@@ -37,11 +39,10 @@ export class SocketReader {
     const { host, port } = boundAddress(socket.fd);
     this.addresses.set(ipBytes(host), AddressPart.destination);
     this.addresses.writeUInt16BE(port, AddressPart.destinationPort);
-    this.slots = new DatagramSlots(context.scratch);
+    this.slots = new DatagramSlots(context.scratch, Math.ceil(context.settings.mtu / 64) * 64);
     this.take(this.slots.leftOver(numbers[Saved.batch] ?? 0));
     // Stored even if nothing was left over, before the slots change shape.
     this.commit();
-    this.slots = new DatagramSlots(context.scratch, Math.ceil(context.settings.mtu / 64) * 64);
     this.slots.prepare();
   }
 
@@ -97,8 +98,12 @@ export class SocketReader {
     const { slots, intake, filter, numbers } = this;
     const addresses = this.context.needs.addresses ? this.addresses : undefined;
     let refused = 0;
+    const mayJoin = intake.datagrams !== undefined && !addresses && !filter;
     for (let slot = 0; slot < filled; slot++) {
-      const data = slots.inspect(slot);
+      if (mayJoin) slot += this.takeJoined(slot, filled);
+      if (slot === filled) break;
+      slots.inspect(slot);
+      const data = slots.payload(slot);
       const { seconds, nanos, segmentBytes } = slots;
       if (slots.drops !== numbers[Saved.drops]) this.noteDrops(slots.drops, instantOf(seconds, nanos));
       this.lastSeconds = seconds;
@@ -114,6 +119,24 @@ export class SocketReader {
       }
     }
     if (refused > 0) this.context.count("refused_senders", refused);
+  }
+
+  /** Takes slots that adjoin, with no drop among them, in one copy. Returns how many there were. */
+  private takeJoined(first: number, end: number): number {
+    const { slots, times } = this;
+    const drops = this.numbers[Saved.drops];
+    let count = 0;
+    for (; first + count < end; count++) {
+      slots.inspect(first + count);
+      if (!slots.adjoinsNext || slots.drops !== drops) break;
+      times[2 * count] = this.lastSeconds = slots.seconds;
+      times[2 * count + 1] = this.lastNanos = slots.nanos;
+    }
+    if (count === 0) return 0;
+    const data = slots.joined(first, count);
+    this.bytes += data.length;
+    this.intake.datagrams?.(data, count, times);
+    return count;
   }
 
   private noteDrops(drops: number, end: bigint): void {

@@ -5,9 +5,11 @@ import { AF_INET, SOCKADDR_BYTES } from "./socket-address.js";
 
 const recvmmsg = libc("int recvmmsg(int fd, void *messages, unsigned int count, int flags, void *timeout)");
 
-const SLOTS = 128;
+export const SLOTS = 128;
 /** A batch of about this size is still in the processor's cache when it is copied on. */
 const BATCH_BYTES = 192 * 1024;
+/** Reshaping the slots takes as long as a batch, so it must be rare whatever a sender does. */
+const PROOF_BATCHES = 4;
 const LARGEST_BYTES = 65_536;
 const IPV6_PKTINFO = 50;
 
@@ -28,7 +30,8 @@ const MESSAGES = 64;
 const IOVECS = MESSAGES + SLOTS * MESSAGE_WORDS * 4;
 const NAMES = IOVECS + SLOTS * 32;
 const CONTROLS = NAMES + SLOTS * NAME_ROOM;
-const PAYLOADS = CONTROLS + SLOTS * CONTROL_ROOM;
+const OVERFLOWS = CONTROLS + SLOTS * CONTROL_ROOM;
+const PAYLOADS = OVERFLOWS + SLOTS * LARGEST_BYTES;
 
 const IPV4_PREFIX = Buffer.from("00000000000000000000ffff", "hex");
 
@@ -37,10 +40,12 @@ const IPV4_PREFIX = Buffer.from("00000000000000000000ffff", "hex");
  * successor finds even the batch that was received an instant before a kill.
  *
  * Each slot is as long as the usual datagram, which keeps the slots close together in the cache. A longer datagram
- * runs on into a second buffer, whose pages are touched only then.
+ * runs on into a second buffer, whose pages are touched only then. A busy stream of one size gets slots of exactly
+ * that size, so that a batch lies in one piece.
  */
 export class DatagramSlots {
   /** Of the slot last passed to `inspect`. */
+  length = 0;
   seconds = 0;
   nanos = 0;
   drops = 0;
@@ -53,19 +58,23 @@ export class DatagramSlots {
   private readonly words: Uint32Array;
   private readonly messages: Buffer;
   /** The view that each slot gave last. Most streams have one size, so none is made per datagram. */
-  private readonly views: Buffer[] = [];
+  private views: Buffer[] = [];
+  private slotBytes: number;
   private used = SLOTS;
   private offered = SLOTS;
   private withSenders = true;
+  /** Full batches in a row whose datagrams had one size, which is not that of the slots. */
+  private evenBatches = 0;
 
-  /** With `slotBytes` undefined, it takes the memory as an earlier process left it, to call `leftOver`. */
+  /** Until `prepare`, the memory is as an earlier process left it, for `leftOver`. */
   constructor(
     scratch: (bytes: number) => Buffer,
-    private readonly slotBytes = new Float64Array(scratch(MESSAGES).buffer)[Header.slotBytes] ?? 0,
+    private readonly usualBytes: number,
   ) {
-    this.memory = scratch(PAYLOADS + SLOTS * (slotBytes + LARGEST_BYTES));
+    this.memory = scratch(PAYLOADS + SLOTS * LARGEST_BYTES);
     this.header = new Float64Array(this.memory.buffer, 0, 2);
-    this.words = new Uint32Array(this.memory.buffer, 0, PAYLOADS / 4);
+    this.slotBytes = this.header[Header.slotBytes] ?? 0;
+    this.words = new Uint32Array(this.memory.buffer, 0, OVERFLOWS / 4);
     this.messages = this.memory.subarray(MESSAGES, IOVECS);
   }
 
@@ -82,20 +91,25 @@ export class DatagramSlots {
     return this.header[Header.batch] ?? 0;
   }
 
-  /** Points the kernel's structures at this process's mapping of the memory. */
-  prepare(): void {
+  /** Points the kernel's structures at this process's mapping of the memory. What they hold must be committed. */
+  prepare(slotBytes = this.usualBytes): void {
     const base = addressOf(this.memory);
     const pointers = new BigUint64Array(this.memory.buffer, 0, NAMES / 8);
     const at = (offset: number) => base + BigInt(offset);
     for (let slot = 0; slot < SLOTS; slot++) {
       const [name, iovec, control] = [NAMES + slot * NAME_ROOM, IOVECS + slot * 32, CONTROLS + slot * CONTROL_ROOM];
+      const overflow = OVERFLOWS + slot * LARGEST_BYTES;
       pointers.set([at(name), 0n, at(iovec), 2n, at(control)], MESSAGES / 8 + (slot * MESSAGE_WORDS) / 2);
-      const rest = [at(this.overflowAt(slot) + this.slotBytes), BigInt(LARGEST_BYTES - this.slotBytes)];
-      pointers.set([at(PAYLOADS + slot * this.slotBytes), BigInt(this.slotBytes), ...rest], iovec / 8);
+      const rest = [at(overflow + slotBytes), BigInt(LARGEST_BYTES - slotBytes)];
+      pointers.set([at(PAYLOADS + slot * slotBytes), BigInt(slotBytes), ...rest], iovec / 8);
+      // A page fault is where a kill can interrupt the kernel's copy, and the datagram would be gone.
+      this.memory.fill(0, overflow + slotBytes, overflow + this.usualBytes);
     }
-    this.header[Header.slotBytes] = this.slotBytes;
-    // A page fault is where a kill can interrupt the kernel's copy, and the datagram would be gone.
-    this.memory.fill(0, NAMES, this.overflowAt(0));
+    this.memory.fill(0, NAMES, OVERFLOWS).fill(0, PAYLOADS, PAYLOADS + SLOTS * slotBytes);
+    this.header[Header.slotBytes] = this.slotBytes = slotBytes;
+    this.views = [];
+    this.withSenders = true;
+    this.used = SLOTS;
   }
 
   /** True if the last batch was as large as it could be, so more may be queued. */
@@ -109,10 +123,7 @@ export class DatagramSlots {
    */
   receive(fd: number, withSenders: boolean): number {
     const { words } = this;
-    if (this.used > 0 && this.lengthAt(0) !== UNFILLED) {
-      const typicalBytes = (this.lengthAt(0) + this.lengthAt(this.used - 1)) / 2;
-      this.offered = Math.min(SLOTS, Math.ceil(BATCH_BYTES / (typicalBytes + 1)));
-    }
+    if (this.used > 0 && this.lengthAt(0) !== UNFILLED) this.fitToLastBatch();
     if (withSenders !== this.withSenders) this.askForSenders(withSenders);
     for (let slot = 0; slot < this.used; slot++) {
       const message = MESSAGES / 4 + slot * MESSAGE_WORDS;
@@ -129,8 +140,8 @@ export class DatagramSlots {
     throw systemError("receive datagrams");
   }
 
-  /** Reads what the kernel said about a slot into this object's fields, and returns its payload. */
-  inspect(slot: number): Buffer {
+  /** Reads what the kernel said about a slot into this object's fields. */
+  inspect(slot: number): void {
     const { words } = this;
     this.drops = this.segmentBytes = this.destination = 0;
     let word = (CONTROLS + slot * CONTROL_ROOM) / 4;
@@ -147,12 +158,26 @@ export class DatagramSlots {
       else if (level === IPPROTO_IP && type === IP_PKTINFO[1]) this.destination = -(word + 6) * 4;
       else if (level === IPPROTO_IPV6 && type === IPV6_PKTINFO) this.destination = (word + 4) * 4;
     }
+    this.length = this.lengthAt(slot);
+  }
+
+  /** True if the inspected datagram is a single one that ends where the next slot begins. */
+  get adjoinsNext(): boolean {
+    return this.length === this.slotBytes && this.segmentBytes === 0;
+  }
+
+  /** The payload of slots that adjoin. */
+  joined(first: number, count: number): Buffer {
+    return this.memory.subarray(PAYLOADS + first * this.slotBytes, PAYLOADS + (first + count) * this.slotBytes);
+  }
+
+  payload(slot: number): Buffer {
     const length = this.lengthAt(slot);
     const start = PAYLOADS + slot * this.slotBytes;
-    if (length > this.slotBytes) this.memory.copyWithin(this.overflowAt(slot), start, start + this.slotBytes);
+    const from = length > this.slotBytes ? OVERFLOWS + slot * LARGEST_BYTES : start;
+    if (from !== start) this.memory.copyWithin(from, start, start + this.slotBytes);
     let view = this.views[slot];
     if (view?.length !== length) {
-      const from = length > this.slotBytes ? this.overflowAt(slot) : start;
       view = this.memory.subarray(from, from + length);
       this.views[slot] = view;
     }
@@ -165,6 +190,19 @@ export class DatagramSlots {
     this.copyIp(this.memory[name] === AF_INET ? -(name + 4) : name + 8, into, 0);
     if (this.destination !== 0) this.copyIp(this.destination, into, 16);
     into.writeUInt16BE(this.memory.readUInt16BE(name + 2), 32);
+  }
+
+  private fitToLastBatch(): void {
+    const { wasFull, used } = this;
+    let [shortest, longest] = [LARGEST_BYTES, 0];
+    for (let slot = 0; slot < used; slot++) {
+      shortest = Math.min(shortest, this.lengthAt(slot));
+      longest = Math.max(longest, this.lengthAt(slot));
+    }
+    this.offered = Math.min(SLOTS, Math.ceil((2 * BATCH_BYTES) / (shortest + longest + 1)));
+    this.evenBatches = wasFull && shortest === longest && longest !== this.slotBytes ? this.evenBatches + 1 : 0;
+    if (this.evenBatches === PROOF_BATCHES && longest > 0) this.prepare(longest);
+    else if (longest > this.slotBytes && this.slotBytes < this.usualBytes) this.prepare();
   }
 
   private askForSenders(wanted: boolean): void {
@@ -186,9 +224,5 @@ export class DatagramSlots {
 
   private lengthAt(slot: number): number {
     return this.words[MESSAGES / 4 + slot * MESSAGE_WORDS + LENGTH_WORD] ?? 0;
-  }
-
-  private overflowAt(slot: number): number {
-    return PAYLOADS + SLOTS * this.slotBytes + slot * LARGEST_BYTES;
   }
 }
