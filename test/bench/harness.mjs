@@ -30,6 +30,17 @@ export function scratchDir({ disk = false } = {}) {
   return dir;
 }
 
+/**
+ * The host of a virtual machine takes back memory that has been free for some seconds, and the next write to it takes
+ * four times as long. That would count against whoever writes most, so memory is used and freed just before a run.
+ */
+export function warmMemory(bytes) {
+  const path = join(scratchDir(), "ballast");
+  const { status } = spawnSync("dd", ["if=/dev/zero", `of=${path}`, "bs=1M", `count=${Math.ceil(bytes / 2 ** 20)}`]);
+  if (status !== 0) throw new Error(`cannot write ${bytes} bytes to ${path}`);
+  rmSync(path);
+}
+
 export function needPrograms(...names) {
   for (const name of names) {
     if (spawnSync("which", [name]).status !== 0) throw new Error(`${name} is not installed`);

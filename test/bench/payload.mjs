@@ -50,10 +50,13 @@ export function dataFiles(dir) {
     .map((name) => join(dir, name));
 }
 
-/** Reads every record of the files, and throws unless each is whole and in order. Also gives the last write's time. */
-export function checkRecords(files, size) {
+/**
+ * Reads every record of the files, and throws unless each is whole and in order. Gives their count, the count of
+ * those numbered `first` or higher, and the last write's time.
+ */
+export function checkRecords(files, size, first = 0) {
   const buffer = Buffer.alloc(size * Math.floor(2 ** 20 / size));
-  let [records, last, finishedMs] = [0, -1, 0];
+  let [records, fromFirst, last, finishedMs] = [0, 0, -1, 0];
   for (const file of files) {
     finishedMs = Math.max(finishedMs, statSync(file).mtimeMs);
     const fd = openSync(file, "r");
@@ -64,9 +67,10 @@ export function checkRecords(files, size) {
         const whole = buffer[at] === 0x47 && number === buffer.readUInt32BE(at + NUMBER_OFFSETS[1]);
         if (!whole || number <= last) throw new Error(`${file} has a damaged or misplaced record after ${last}`);
         last = number;
+        if (number >= first) fromFirst++;
       }
     }
     closeSync(fd);
   }
-  return { records, finishedMs };
+  return { records, fromFirst, finishedMs };
 }

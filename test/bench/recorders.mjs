@@ -13,6 +13,7 @@ import { Core, startProgram, startTakeup } from "./harness.mjs";
 export const SOCKET_BUFFER = 4 * 1024 * 1024;
 const FILE_BYTES = 256 * 1024 * 1024;
 const SENDER = fileURLToPath(new URL("sender.mjs", import.meta.url));
+const BARE_LOOP = fileURLToPath(new URL("bare-loop.mjs", import.meta.url));
 
 const syscall = libc("long syscall(long number, long a, long b, long c)");
 const [PIDFD_OPEN, PIDFD_GETFD] = [434, 438];
@@ -94,8 +95,17 @@ export const recorders = {
   },
 };
 
-/** Lets a recorder empty its socket, then ends it. */
-export async function finish({ port, child }) {
+/** No recorder, but the limit that the kernel sets for all of them. */
+export function startBareLoop(dir, size) {
+  return startPeer((port) => [process.execPath, BARE_LOOP, JSON.stringify({ port, size, dir, buffer: SOCKET_BUFFER })]);
+}
+
+export async function drained({ port }) {
   while (socketOn(port)?.queued > 0) await delay(5);
-  await child.stop();
+}
+
+/** Lets a recorder empty its socket, then ends it. */
+export async function finish(recorder) {
+  await drained(recorder);
+  await recorder.child.stop();
 }

@@ -10,7 +10,7 @@ const UDP_SEGMENT = [17, 103];
 /** A paced stream goes out in bundles no closer than this. */
 const BUNDLE_MS = 0.1;
 
-const { ports, size, seconds, rate = Number.POSITIVE_INFINITY, rtp = false } = JSON.parse(process.argv[2]);
+const { ports, size, seconds, first = 0, rate = Number.POSITIVE_INFINITY, rtp = false } = JSON.parse(process.argv[2]);
 const perBundle = Math.max(1, Math.min(64, Math.floor(65_000 / size), Math.round((rate * BUNDLE_MS) / 1000)));
 const bundle = Buffer.alloc(perBundle * size, 0x47);
 const view = new DataView(bundle.buffer);
@@ -27,9 +27,9 @@ const origin = performance.now();
 let sent = 0;
 for (; performance.now() - origin < seconds * 1000; sent += perBundle) {
   for (let place = 0; place < perBundle; place++) {
-    if (rtp) stampTransportStream(bundle, place * size, sent + place);
+    if (rtp) stampTransportStream(bundle, place * size, first + sent + place);
     const payload = place * size + (rtp ? RTP_BYTES : 0);
-    for (const at of NUMBER_OFFSETS) view.setUint32(payload + at, sent + place);
+    for (const at of NUMBER_OFFSETS) view.setUint32(payload + at, first + sent + place);
   }
   for (let port = 0; port < sockets.length; port++) {
     const dueMs = origin + ((sent + (perBundle * port) / sockets.length) * 1000) / rate;

@@ -3,46 +3,52 @@ import { spawnSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf } from "../harness.mjs";
+import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf, warmMemory } from "../harness.mjs";
 import { checkRecords, dataFiles, RTP_BYTES } from "../payload.mjs";
-import { finish, recorders, startSender } from "../recorders.mjs";
+import { drained, finish, recorders, startBareLoop, startSender } from "../recorders.mjs";
 
-const SECONDS = smoke ? 0.3 : 4;
+const SECONDS = smoke ? 0.3 : 2.5;
+/** A recorder runs for months, so V8's compiling in its first seconds is left out. */
+const WARM_UP_SECONDS = smoke ? 0.3 : 8;
+/** More than anyone writes here. */
+const BYTES_PER_SECOND = 1.2e9;
+const starters = { ...recorders, bare: startBareLoop };
 const offered = [];
 
 /** Thousands of datagrams a second, up to the last write: what is still in a buffer has not been kept yet. */
 async function keptRate(name, size, keys = undefined) {
   const dir = scratchDir();
-  const recorder = await recorders[name](dir, size, keys);
-  const { sent, startedMs, seconds } = await startSender({ ports: [recorder.port], size, seconds: SECONDS }).result;
+  const recorder = await starters[name](dir, size, keys);
+  const flood = (seconds, first) => startSender({ ports: [recorder.port], size, seconds, first }).result;
+  const { sent: first } = await flood(name === "takeup" ? WARM_UP_SECONDS : WARM_UP_SECONDS / 16, 0);
+  await drained(recorder);
+  warmMemory(SECONDS * BYTES_PER_SECOND * Math.min(1, size / 2000));
+  const { sent, startedMs, seconds } = await flood(SECONDS, first);
   await finish(recorder);
   // multicat trims each datagram to whole transport packets.
-  const { records, finishedMs } = checkRecords(dataFiles(dir), name === "multicat" ? size - (size % 188) : size);
+  const storedSize = name === "multicat" ? size - (size % 188) : size;
+  const { records, fromFirst, finishedMs } = checkRecords(dataFiles(dir), storedSize, first);
   rmSync(dir, { recursive: true });
   if (name === "takeup" && !keys) {
     const [{ sources, sinks }] = recorder.child.events.filter(({ event }) => event === "summary");
     const lost = [...sources, ...sinks]
       .flatMap((one) => Object.values(one.lost))
       .reduce((sum, loss) => sum + loss.records, 0);
-    if (records + lost !== sent)
-      throw new Error(`sent ${sent}, but ${records} were recorded and ${lost} reported lost`);
+    if (records + lost !== first + sent)
+      throw new Error(`sent ${first + sent}, but ${records} were recorded and ${lost} reported lost`);
     offered.push(sent / seconds / 1000);
   }
-  return records / (finishedMs - startedMs);
+  return fromFirst / (finishedMs - startedMs);
 }
 
-/** Microseconds of all the recorder's processes for each datagram, after a second to warm up. */
+/** Microseconds of all the recorder's processes for each datagram. */
 async function cpuPerDatagram(name, keys = undefined) {
   const [dir, rate, rtp] = [scratchDir(), 100_000, keys !== undefined];
   const recorder = await recorders[name](dir, 1316, keys);
-  const sender = startSender({
-    ports: [recorder.port],
-    size: 1316 + (rtp ? RTP_BYTES : 0),
-    seconds: SECONDS + 2,
-    rate,
-    rtp,
-  });
-  await delay(1500);
+  const warmUpSeconds = name === "takeup" ? 1.5 * WARM_UP_SECONDS : WARM_UP_SECONDS / 8;
+  const size = 1316 + (rtp ? RTP_BYTES : 0);
+  const sender = startSender({ ports: [recorder.port], size, seconds: warmUpSeconds + SECONDS + 1, rate, rtp });
+  await delay(warmUpSeconds * 1000);
   const [before, startMs] = [usageOf(recorder.child.pid), performance.now()];
   await delay(SECONDS * 1000);
   const microseconds = (usageOf(recorder.child.pid).cpuSeconds - before.cpuSeconds) * 1e6;
@@ -64,19 +70,18 @@ const each = (measure) => Object.fromEntries(Object.keys(recorders).map((name) =
 
 export async function run() {
   needPrograms("gst-launch-1.0", "multicat");
-  // Memory that a virtual machine touches for the first time is slow, and would count against whoever came first.
-  await keptRate("takeup", 8192, {});
   for (const [size, atLeast] of [
     [1316, 4],
     [188, 4],
     [8192, 1.5],
   ]) {
     const gro = size === 1316 ? { gro: () => keptRate("takeup", size, { source: { gro: true } }) } : {};
-    const { gro: withGro, ...results } = await alternate({ ...each((name) => keptRate(name, size)), ...gro });
-    row(`Kept under overload, ${size} bytes (${Math.round(median(offered.splice(0)))} offered)`, "k/s", results, {
-      atLeast,
-    });
-    if (withGro) row("The same with gro, which loopback flatters", "k/s", { ...results, takeup: withGro });
+    const contenders = { ...each((name) => keptRate(name, size)), bare: () => keptRate("bare", size), ...gro };
+    const { takeup, bare, gro: withGro, ...peers } = await alternate(contenders);
+    const work = `Kept under overload, ${size} bytes (${Math.round(median(offered.splice(0)))} offered)`;
+    row(work, "k/s", { takeup, ...peers }, { atLeast });
+    row("The limit: a bare loop of recvmmsg and write", "k/s", { bare, ...peers });
+    if (withGro) row("takeup with gro, which loopback flatters", "k/s", { takeup: withGro, ...peers });
   }
   const keys = { source: { rtp: true, framing: "mpegts" }, rotate: { size: "64MiB", at: "keyframe" } };
   const { cuts, ...plain } = await alternate({ ...each(cpuPerDatagram), cuts: () => cpuPerDatagram("takeup", keys) });
