@@ -3,43 +3,40 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { messageOf, UsageError } from "../src/system/errors.js";
 
-/** Each is a file in commands/. Only the one that is called is loaded, which keeps start-up short. */
-const COMMANDS = [
-  "demo",
-  "init",
-  "validate",
-  "plan",
-  "doctor",
-  "run",
-  "status",
-  "top",
-  "ctl",
-  "ls",
-  "verify",
-  "cat",
-  "record",
-  "replay",
-  "import",
-  "export",
-];
-
-/** Editors and scripts look for `file:line:column` at the start of a line. */
-const LOCATED = /^.+:\d+:\d+: error: /;
-
 interface CommandModule {
   register(program: Command): void;
 }
+
+/** Only the one that is called is loaded, which keeps start-up short. */
+const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  demo: () => import("./commands/demo.js"),
+  init: () => import("./commands/init.js"),
+  validate: () => import("./commands/validate.js"),
+  plan: () => import("./commands/plan.js"),
+  doctor: () => import("./commands/doctor.js"),
+  run: () => import("./commands/run.js"),
+  status: () => import("./commands/status.js"),
+  top: () => import("./commands/top.js"),
+  ctl: () => import("./commands/ctl.js"),
+  ls: () => import("./commands/ls.js"),
+  verify: () => import("./commands/verify.js"),
+  cat: () => import("./commands/cat.js"),
+  record: () => import("./commands/record.js"),
+  replay: () => import("./commands/replay.js"),
+  import: () => import("./commands/import.js"),
+  export: () => import("./commands/export.js"),
+};
+
+/** Editors and scripts look for `file:line:column` at the start of a line. */
+const LOCATED = /^.+:\d+:\d+: error: /;
 
 const manifest = readFileSync(new URL("../../package.json", import.meta.url), "utf8");
 const { version, description } = JSON.parse(manifest) as { version: string; description: string };
 const program = new Command("takeup").description(description).version(version).exitOverride();
 
-const called = COMMANDS.filter((name) => name === process.argv[2]);
+const called = Object.entries(COMMANDS).find(([name]) => name === process.argv[2]);
 try {
-  for (const name of called.length > 0 ? called : COMMANDS) {
-    const { register }: CommandModule = await import(`./commands/${name}.js`);
-    register(program);
-  }
+  for (const load of called ? [called[1]] : Object.values(COMMANDS)) (await load()).register(program);
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {

@@ -1,9 +1,9 @@
 // Compiles cli/ and src/ to dist/. Types are checked apart, by `npm run typecheck`.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { BUNDLED, bundle } from "./bundles.mjs";
+import { bundle, CHUNKS, isBundled } from "./bundles.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const ASSET = /\.(html|css|js|yaml)$/;
@@ -24,7 +24,7 @@ const files = ["cli", "src"].flatMap((folder) =>
 );
 const { outputFiles } = await build({
   absWorkingDir: root,
-  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts") && !BUNDLED.includes(file)),
+  entryPoints: files.filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts") && !isBundled(file)),
   outbase: ".",
   outdir: "dist",
   format: "esm",
@@ -32,7 +32,11 @@ const { outputFiles } = await build({
   target: "node20.19",
   write: false,
 });
-for (const { path, contents } of [...outputFiles, ...(await bundle(root))]) install(path, contents);
+const bundled = await bundle(root);
+for (const { path, contents } of [...outputFiles, ...bundled]) install(path, contents);
+for (const chunk of readdirSync(join(root, CHUNKS)).map((name) => join(root, CHUNKS, name))) {
+  if (!bundled.some(({ path }) => path === chunk)) rmSync(chunk, { force: true });
+}
 for (const file of files.filter((name) => ASSET.test(name))) {
   install(join(root, "dist", file), readFileSync(join(root, file)));
 }

@@ -1,23 +1,16 @@
-// Node takes about a millisecond to load a module, so the two entry points whose start-up matters are each built as
-// one file: `validate`, which runs on every commit, and the capture process, which a socket buffer has to wait for.
-import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+// Node takes about a millisecond to load a module, so the two programs are bundled: the command, which CI runs on
+// every commit, and the capture process, which a socket buffer has to wait for.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { build } from "esbuild";
 
-const VALIDATE = join("cli", "commands", "validate.ts");
+const COMMAND = join("cli", "main.ts");
 const CAPTURE = join("src", "capture", "main.ts");
-export const BUNDLED = [VALIDATE, CAPTURE];
+/** Where the command's shared and lazy parts go. Their names change with their contents. */
+export const CHUNKS = join("dist", "cli", "chunks");
 
-/** Left outside: main.ts must see the same error classes, and only folders and globs need the file lister. */
-const SHARED = /\/(system\/errors|sources\/file\/list-files)\.js$/;
-
-const keepShared = {
-  name: "keep-shared",
-  setup(bundler) {
-    bundler.onResolve({ filter: SHARED }, ({ path }) => ({ path: `../../src${SHARED.exec(path)[0]}`, external: true }));
-  },
-};
+/** True if the file is built only as part of a bundle. */
+export const isBundled = (file) => file === CAPTURE || file.startsWith("cli");
 
 const REQUIRE =
   'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);';
@@ -37,35 +30,41 @@ const requireBuiltins = {
 
 /** The output files of both. */
 export async function bundle(root) {
-  const common = { absWorkingDir: root, outbase: ".", outdir: "dist", format: "esm", target: "node20.19" };
-  const results = await Promise.all(
-    [validateOptions(), captureOptions()].map((options) =>
-      build({ ...common, ...options, bundle: true, write: false }),
-    ),
-  );
-  return results.flatMap(({ outputFiles }) => outputFiles);
-}
-
-/** Its lazy imports stay lazy: their code is in the file, but runs only when asked for. */
-function captureOptions() {
-  return {
-    entryPoints: [CAPTURE],
+  const common = {
+    absWorkingDir: root,
+    outbase: ".",
+    outdir: "dist",
+    format: "esm",
     platform: "node",
-    packages: "external",
-    plugins: [requireBuiltins],
+    target: "node20.19",
     banner: { js: REQUIRE },
+    bundle: true,
+    write: false,
   };
+  const [command, capture] = await Promise.all([
+    build({
+      ...common,
+      entryPoints: [COMMAND],
+      splitting: true,
+      chunkNames: "cli/chunks/[name]-[hash]",
+      metafile: true,
+    }),
+    // Its lazy imports stay lazy: their code is in the file, but runs only when asked for.
+    build({ ...common, entryPoints: [CAPTURE], packages: "external", plugins: [requireBuiltins] }),
+  ]);
+  const notices = { path: join(root, "dist", "cli", "LICENSES.txt"), contents: licensesOf(root, command.metafile) };
+  // The entry point last, so that its chunks are there before it.
+  const isEntry = ({ path }) => Number(!path.includes(CHUNKS));
+  return [notices, ...command.outputFiles.sort((a, b) => isEntry(a) - isEntry(b)), ...capture.outputFiles];
 }
 
-function validateOptions() {
-  const yamlFolder = dirname(createRequire(import.meta.url).resolve("yaml/package.json"));
-  return {
-    entryPoints: [VALIDATE],
-    // Takes yaml's ES modules, from which unused parts can be dropped.
-    platform: "neutral",
-    external: ["node:*", "commander"],
-    plugins: [keepShared],
-    minify: true,
-    banner: { js: `/* Includes the yaml package.\n\n${readFileSync(join(yamlFolder, "LICENSE"), "utf8")}*/` },
-  };
+function licensesOf(root, { inputs }) {
+  const folders = Object.keys(inputs).flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
+  const texts = [...new Set(folders)].sort().map((folder) => {
+    const read = (name) => readFileSync(join(root, folder, name), "utf8");
+    const { name, version, license } = JSON.parse(read("package.json"));
+    const file = readdirSync(join(root, folder)).find((entry) => /^licen[cs]e/i.test(entry));
+    return `== ${name} ${version}\n\n${file ? read(file) : `${license}\n`}`;
+  });
+  return Buffer.from(`The command includes code of these packages.\n\n${texts.join("\n")}`);
 }

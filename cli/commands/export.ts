@@ -1,5 +1,4 @@
 import { userInfo } from "node:os";
-import { fileURLToPath } from "node:url";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Deployment, deploymentName, type Exported, environmentWarnings } from "../../src/deploy/deployment.js";
 import { type KubernetesOptions, kubernetesManifests } from "../../src/deploy/kubernetes.js";
@@ -9,6 +8,7 @@ import { systemdUnit } from "../../src/deploy/systemd.js";
 import { parseHttpAddress } from "../../src/observe/http-access.js";
 import { planFromText, readRecipeText } from "../../src/plan/load-plan.js";
 import { isLoopback } from "../../src/recipe/addresses.js";
+import { packageFile } from "../../src/system/package-file.js";
 import { printable } from "../../src/system/printable.js";
 import { addSetOption, addShardOption, MOST_SHARDS, planOptions, type RecipeFlags } from "../recipe-options.js";
 
@@ -17,7 +17,7 @@ interface Flags extends RecipeFlags {
 }
 
 /** By full paths, as a scheduler has no PATH of ours. */
-const THIS_TAKEUP = [process.execPath, fileURLToPath(new URL("../main.js", import.meta.url))];
+const THIS_TAKEUP = [process.execPath, packageFile("dist/cli/main.js")];
 
 export function register(program: Command): void {
   const parent = program.command("export").description("print deployment files for systemd, Kubernetes or Slurm");

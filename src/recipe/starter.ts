@@ -1,4 +1,6 @@
 import { readFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { packageFile } from "../system/package-file.js";
 
 /** Each is a file in starters/. */
 export const STARTERS = {
@@ -9,10 +11,8 @@ export const STARTERS = {
   replay: "a packet capture sent again",
 };
 
-const SCHEMA = new URL("../../../schemas/recipe.schema.json", import.meta.url);
-
 /** A commented recipe. Its first line points editors to the schema of this installation. */
 export function starterText(kind: keyof typeof STARTERS): string {
-  const recipe = readFileSync(new URL(`starters/${kind}.yaml`, import.meta.url), "utf8");
-  return `# yaml-language-server: $schema=${SCHEMA.href}\n${recipe}`;
+  const recipe = readFileSync(packageFile(`dist/src/recipe/starters/${kind}.yaml`), "utf8");
+  return `# yaml-language-server: $schema=${pathToFileURL(packageFile("schemas/recipe.schema.json"))}\n${recipe}`;
 }

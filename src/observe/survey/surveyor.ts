@@ -2,6 +2,7 @@
 // or a dead share then costs the supervisor neither its event loop nor its few file-system threads.
 import { type ChildProcess, fork } from "node:child_process";
 import { type Clock, finishesWithin } from "../../system/clock.js";
+import { packageFile } from "../../system/package-file.js";
 import type { SurveyedSink } from "./surveyed-sink.js";
 
 const FRESH_MS = 1000;
@@ -50,7 +51,7 @@ export class Surveyor {
   }
 
   #start(): ChildProcess {
-    const child = fork(new URL("./main.js", import.meta.url), {
+    const child = fork(packageFile("dist/src/observe/survey/main.js"), {
       execArgv: [],
       stdio: ["ignore", "ignore", "ignore", "ipc"],
       serialization: "advanced",
