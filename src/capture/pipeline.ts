@@ -10,7 +10,7 @@ import { componentKey, type Failure, type Job, type JobReport } from "./protocol
 import type { Services } from "./services.js";
 import { SinkRunner } from "./sink-runner.js";
 import { SourceRunner } from "./source-runner.js";
-import { traitsOf } from "./source-traits.js";
+import { pacingOf, traitsOf } from "./source-traits.js";
 
 /** How long a reload waits for a sink that is on its way out. After that the sink finishes in the background. */
 const LEAVING_MS = 400;
@@ -62,6 +62,7 @@ export class Pipeline {
     this.settled = false;
     this.ring.capacityBytes = plan.settings.buffer;
     this.ring.waits = traitsOf(plan.settings).waits;
+    this.ring.isPaced = pacingOf(plan.settings) !== undefined;
     if (!job.retire) this.ring.notes.change({ retired: undefined });
     this.followRenames();
     this.moves.note(plan.sinks);

@@ -2,7 +2,7 @@ import type { SourcePlan } from "../plan/plan.js";
 import type { Ring } from "../stream/ring.js";
 import { comparePositions } from "../stream/stream.js";
 import type { Clock } from "../system/clock.js";
-import { traitsOf } from "./source-traits.js";
+import { pacingOf } from "./source-traits.js";
 import { stopAfter } from "./stop-after.js";
 
 /** What acts on a source from behind its writer, and can change while it runs: `stop_after` and the pacer. */
@@ -17,19 +17,17 @@ export class SourceControls {
     private readonly onLimit: () => void,
   ) {}
 
-  async apply({ settings, sinks }: SourcePlan): Promise<void> {
+  async apply({ settings }: SourcePlan): Promise<void> {
     this.removeLimit();
     const limit = settings.stop_after;
     this.removeLimit = limit ? stopAfter(limit, this.ring, this.clock, this.onLimit) : () => {};
 
-    const pace = traitsOf(settings).paced && "pace" in settings ? settings.pace : "none";
-    const delayMs = "delay" in settings ? settings.delay : undefined;
-    const options = { pace, delayMs, precise: sinks.some((sink) => sink.settings.type === "udp") };
-    const pacing = JSON.stringify(options);
+    const options = pacingOf(settings);
+    const pacing = JSON.stringify(options ?? null);
     if (pacing === this.pacing) return;
     this.pacing = pacing;
     this.stopPacer();
-    if (pace === "none" && delayMs === undefined) return this.ring.removeGate();
+    if (!options) return this.ring.removeGate();
     const gate = this.ring.gate();
     const { startPacer } = await import("../stream/pacer.js");
     if (pacing === this.pacing) this.stopPacer = startPacer(gate, options, this.clock);

@@ -3,6 +3,7 @@ import { crc32 } from "node:zlib";
 import { liveFields } from "../plan/live-fields.js";
 import type { SourcePlan } from "../plan/plan.js";
 import type { RestartSettings, SinkSettings, SourceSettings } from "../recipe/settings.js";
+import type { PacerOptions } from "../stream/pacer.js";
 
 interface Traits {
   /** It can be held back without loss. */
@@ -29,6 +30,13 @@ const TRAITS: Record<SourceSettings["type"], Traits> = {
 
 export function traitsOf({ type }: SourceSettings): Traits {
   return TRAITS[type];
+}
+
+/** Undefined if its records are readable as soon as they are read. */
+export function pacingOf(settings: SourceSettings): PacerOptions | undefined {
+  const pace = traitsOf(settings).paced && "pace" in settings ? settings.pace : "none";
+  const delayMs = "delay" in settings ? settings.delay : undefined;
+  return pace === "none" && delayMs === undefined ? undefined : { pace, delayMs };
 }
 
 function fingerprint(settings: SourceSettings, counts: (key: string) => boolean): string {

@@ -1,8 +1,6 @@
 import { Flag } from "../formats/records.js";
 import type { Pace } from "../recipe/settings.js";
-import { type Clock, systemClock } from "../system/clock.js";
-import { hasFastPath } from "../system/platform.js";
-import { blockUntil } from "../system/precise-wait.js";
+import type { Clock } from "../system/clock.js";
 import { byBytes, byTime, type Schedule, ShiftedSchedule, SteadySchedule } from "./schedule.js";
 import { type Batch, comparePositions, type Gate, ORIGIN, type Position } from "./stream.js";
 
@@ -10,16 +8,13 @@ export interface PacerOptions {
   pace: Pace;
   /** Holds each record until this long after its own time. */
   delayMs?: number;
-  /** Spends processor time to release each message within microseconds. Otherwise records go out in batches. */
-  precise?: boolean;
 }
 
 const BATCH_BYTES = 256 * 1024;
-const BATCH_INTERVAL_MS = 10;
+/** Records are released in batches this far apart. */
+const INTERVAL_MS = { usual: 10, urgent: 1 };
 /** The event loop gets a turn at least this often. */
 const TURN_MS = 2;
-/** Timers fire up to a millisecond off either way, so a precise wait leaves this much to a blocking one. */
-const TIMER_MARGIN_MS = 2;
 /** So that a step of the wall clock is noticed during a long wait. */
 const LONGEST_WAIT_MS = 10_000;
 /** How fast a time-shift that has fallen behind plays until it is on time again. */
@@ -43,8 +38,6 @@ function schedulesFor({ pace, delayMs }: PacerOptions, clock: Clock): Schedule[]
 
 class Pacer {
   private readonly schedules: Schedule[];
-  private readonly mayBlock: boolean;
-  private readonly intervalMs: number;
   /** Undefined while there is nothing to release, and so nothing to wait for but the source. */
   private cancelWait: (() => void) | undefined;
   private stopped = false;
@@ -58,12 +51,12 @@ class Pacer {
     private readonly clock: Clock,
   ) {
     this.schedules = schedulesFor(options, clock);
-    // Blocking waits for real time to pass, which no other clock follows.
-    this.mayBlock = options.precise === true && hasFastPath() && clock === systemClock;
-    this.intervalMs = options.precise ? 1 : BATCH_INTERVAL_MS;
-    gate.listen(() => {
+    const onCommit = () => {
       if (!this.cancelWait && !this.stopped) this.nextTurn();
-    });
+    };
+    gate.attach(onCommit, (batch, run, byte) =>
+      this.schedules.reduce((latest, one) => Math.max(latest, one.dueAt(batch, run, byte)), Number.NEGATIVE_INFINITY),
+    );
     this.nextTurn();
   }
 
@@ -83,6 +76,7 @@ class Pacer {
   private releaseDue(): number | undefined {
     const turnEndsMs = this.clock.monotonic() + TURN_MS;
     if (this.sinksAreStuck()) return STUCK_SINK_POLL_MS;
+    const intervalMs = this.gate.isUrgent() ? INTERVAL_MS.urgent : INTERVAL_MS.usual;
     while (!this.stopped) {
       const item = this.gate.upcoming(BATCH_BYTES);
       if (!item) break;
@@ -92,16 +86,13 @@ class Pacer {
       }
       const nowMs = this.clock.monotonic();
       const dueMs = this.dueOf(item, nowMs);
-      const precise = this.mayBlock && item.info.messages;
-      if (precise && dueMs - nowMs > TIMER_MARGIN_MS + 1) return dueMs - nowMs - TIMER_MARGIN_MS;
-      if (!precise && dueMs > nowMs) return Math.max(dueMs - nowMs, this.intervalMs);
+      if (dueMs > nowMs) return Math.max(dueMs - nowMs, intervalMs);
       if (nowMs > turnEndsMs) return 0;
-      const released = this.dueBy(item, Math.max(nowMs, dueMs));
+      const released = this.dueBy(item, nowMs);
       const until = released === item && item.info.messages ? this.endOfMessage(item.end) : released.end;
-      if (dueMs > nowMs) blockUntil(dueMs);
       this.gate.open(until);
       // Samples fall due all the time. Chasing them would release a few at each pass.
-      if (!precise && released !== item) return this.intervalMs;
+      if (released !== item) return intervalMs;
     }
     return undefined;
   }

@@ -17,6 +17,8 @@ interface Side {
  * and one store then switches sides.
  */
 export class Register {
+  /** A number beside the value, for a thread that cannot call `write`. */
+  readonly spare: Float64Array;
   /** 0 before the first write, then 1 or 2. */
   private readonly current: Int32Array;
   private readonly sides: (Side | undefined)[] = [];
@@ -26,7 +28,9 @@ export class Register {
     private readonly memory: Memory,
     private readonly area: Area,
   ) {
-    this.current = new Int32Array(memory.region(area.offset, 4).buffer, 0, 1);
+    const { buffer } = memory.region(area.offset, 16);
+    this.current = new Int32Array(buffer, 0, 1);
+    this.spare = new Float64Array(buffer, 8, 1);
     this.sideBytes = area.bytes / 2 - PAGE_BYTES;
   }
 

@@ -1,42 +1,17 @@
 import type { Gap } from "../formats/records.js";
 import { formatInstant, instantFromMs } from "../formats/time.js";
-import { type Books, type Losses, mergeGaps, minus, NOTHING, plus, type Tally, tallyOf, withLoss } from "./books.js";
+import { type Books, mergeGaps, minus, NOTHING } from "./books.js";
+import { entered, type Ledger, type Pause } from "./cursor-ledger.js";
 import type { Register } from "./register.js";
 import type { Ring } from "./ring.js";
 import { type Cursor, comparePositions, earlier, type GapItem, type Item, later, type Position } from "./stream.js";
-
-interface Pause {
-  from: Position;
-  since: string;
-  /** Absent while the pause lasts. */
-  to?: Position;
-  until?: string;
-}
-
-interface Accounts {
-  lost: Losses;
-  skipped: Tally;
-}
-
-/** Stored with each commit. */
-interface Ledger extends Accounts {
-  origin: Position;
-  pauses: Pause[];
-  /** Where the input of a removed sink ends. */
-  retiredAt?: Position;
-  state?: unknown;
-}
-
-function entered(accounts: Accounts, gap: Gap): Accounts {
-  return gap.skipped
-    ? { lost: accounts.lost, skipped: plus(accounts.skipped, tallyOf(gap)) }
-    : { lost: withLoss(accounts.lost, gap), skipped: accounts.skipped };
-}
 
 export class RingCursor implements Cursor {
   position: Position;
   committed: Position;
   kept: Position | undefined;
+  isUrgent = false;
+  readonly passedRecords: Float64Array;
   private ledger: Ledger;
   private ledgerText: Buffer | undefined;
   private end: Position | undefined;
@@ -62,6 +37,9 @@ export class RingCursor implements Cursor {
     this.ledger = stored
       ? JSON.parse(stored.blob.toString())
       : { origin: this.position, lost: {}, skipped: NOTHING, pauses: [] };
+    this.passedRecords = register.spare;
+    if (!stored) this.passedRecords.fill(0);
+    this.position = this.committed = this.passed;
     this.store();
   }
 
@@ -119,6 +97,10 @@ export class RingCursor implements Cursor {
     if (state !== undefined) this.change({ state });
     this.store();
     this.ring.reclaim();
+  }
+
+  commitPassed(): void {
+    this.commit(this.passed);
   }
 
   discard(gap: Gap): void {
@@ -236,6 +218,11 @@ export class RingCursor implements Cursor {
     const overrun = span("overrun", this.position, earlier(this.ring.tail, pauses[0]?.from ?? this.stop));
     const paused = pauses.map(({ from, to }) => span("paused", later(from, this.position), to ?? this.stop));
     return [overrun, ...paused.map((gap) => ({ ...gap, skipped: true }))].filter(({ records }) => records > 0);
+  }
+
+  private get passed(): Position {
+    const [records = 0] = this.passedRecords;
+    return records > this.committed.records ? this.ring.locate("records", records) : this.committed;
   }
 
   private get stop(): Position {

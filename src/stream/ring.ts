@@ -8,7 +8,7 @@ import { Notes } from "./notes.js";
 import { Register } from "./register.js";
 import { RingCursor } from "./ring-cursor.js";
 import { RingWriter } from "./ring-writer.js";
-import { comparePositions, earlier, type Gate, type Item, type Position, type Stream } from "./stream.js";
+import { comparePositions, type DueTime, earlier, type Gate, type Item, type Position, type Stream } from "./stream.js";
 
 export interface RingOptions {
   capacityBytes: number;
@@ -34,6 +34,8 @@ function weight(from: Position, to: Position): number {
 export class Ring implements Stream {
   capacityBytes: number;
   waits: boolean;
+  isPaced = false;
+  dueMs: DueTime | undefined;
   /** Called when the writer has published. */
   onPublish: (() => void) | undefined;
   readonly notes: Notes;
@@ -162,15 +164,17 @@ export class Ring implements Stream {
         this.setPaced(until);
         this.wakeReaders();
       },
-      listen: (listener) => {
+      isUrgent: () => [...this.cursors.values()].some(({ isUrgent }) => isUrgent),
+      attach: (listener, dueMs) => {
         this.pacerListener = listener;
+        this.dueMs = dueMs;
       },
     };
   }
 
   /** Shows readers all that was read ahead. */
   removeGate(): void {
-    this.pacerListener = undefined;
+    this.pacerListener = this.dueMs = undefined;
     if (!this.paced) return;
     this.setPaced(undefined);
     this.wakeReaders();

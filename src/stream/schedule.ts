@@ -41,6 +41,12 @@ export abstract class Schedule {
   /** When the batch's first record is due. */
   abstract due(batch: Batch, nowMs: number): number;
 
+  /** When the record at a byte of a run is due, as things stand. */
+  dueAt(batch: Batch, run: number, byteOfRun: number): number {
+    const msPerByte = batch.info.messages ? 0 : this.timeline.msPerByte(batch.info);
+    return this.timeline.at(batch, run) + byteOfRun * msPerByte + this.offsetMs;
+  }
+
   /** Notes that these records have gone out. */
   passed(_released: Batch): void {}
 

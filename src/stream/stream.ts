@@ -53,12 +53,18 @@ export interface GapItem {
 
 export type Item = Batch | GapItem;
 
+export type DueTime = (batch: Batch, run: number, byteOfRun: number) => number;
+
 /** Reading at any position. */
 export interface Stream {
   /** Differs for every ring. Positions mean something only with the same id. */
   readonly id: string;
   /** False if the source cannot wait, so that a reader may be overrun. */
   readonly waits: boolean;
+  /** A pacer decides when records become readable. */
+  readonly isPaced: boolean;
+  /** While one runs: when the record at a byte of a run fell due, by the monotonic clock. NaN before the first. */
+  readonly dueMs: DueTime | undefined;
   /** The source's `buffer`. */
   readonly capacityBytes: number;
   /** The latest facts. */
@@ -90,6 +96,12 @@ export interface Cursor {
   readonly ended: boolean;
   /** True once the sink's input has an end: more will not come, so nothing is gained by gathering. */
   readonly ending: boolean;
+  /** Set by a sink whose output shows a pacer's timing, so that records are released each millisecond. */
+  isUrgent: boolean;
+  /** One number, in which another thread may note the count of records handled. A successor starts after those. */
+  readonly passedRecords: Float64Array;
+  /** Commits what `passedRecords` has noted. */
+  commitPassed(): void;
   /** Like `Stream.read` at `position`, which it advances. Overruns and pauses come as gaps; a commit past them books them. */
   next(maxBytes?: number): Item | undefined;
   /** Moves `position` either way, such as back to the end of the part of a batch that was used. */
@@ -158,6 +170,8 @@ export interface Gate {
   taken(): Position | undefined;
   /** Shows readers everything up to a position within `upcoming`, and wakes them before it returns. */
   open(until: Position): void;
-  /** Called after each commit of the source. */
-  listen(listener: () => void): void;
+  /** Whether any sink is. */
+  isUrgent(): boolean;
+  /** `listener` is called after each commit of the source, and `dueMs` becomes the stream's. */
+  attach(listener: () => void, dueMs: DueTime): void;
 }

@@ -5,12 +5,14 @@ import { Packer } from "../../src/sinks/udp/packer.js";
 import { fakeClock } from "../support/clock.js";
 import { feed, openSink, reopen, testRing } from "../support/components.js";
 import { numbered, receiver } from "../support/datagrams.js";
+import { needLinux } from "../support/needs.js";
 
 const BYTES = { info: { messages: false } };
 
-describe.each(["0", "1"])("with TAKEUP_PORTABLE=%s", (portable) => {
+describe.each(["batched", "timed", "portable"])("with the %s sender", (sender) => {
   function open(ring, port, settings = {}, overrides = {}) {
-    vi.stubEnv("TAKEUP_PORTABLE", portable);
+    vi.stubEnv("TAKEUP_PORTABLE", sender === "portable" ? "1" : "0");
+    if (sender === "timed") Object.assign(ring, { isPaced: true, waits: true });
     onTestFinished(() => void vi.unstubAllEnvs());
     return openSink({ type: "udp", address: "127.0.0.1", port, packet_size: 1316, ...settings }, ring, overrides);
   }
@@ -48,7 +50,7 @@ describe.each(["0", "1"])("with TAKEUP_PORTABLE=%s", (portable) => {
     feed(ring, [Buffer.alloc(188 * 3)], { count: 3 });
     feed(ring, [Buffer.alloc(188 * 6)], { count: 6 });
     await count(1);
-    await vi.waitUntil(() => cursor.committed.records === 7 && clock.timers > 0, 60_000);
+    if (sender !== "timed") await vi.waitUntil(() => cursor.committed.records === 7 && clock.timers > 0, 60_000);
     await clock.advance(50);
     expect((await count(2)).map(({ length }) => length)).toEqual([1316, 376]);
   });
@@ -80,10 +82,13 @@ describe.each(["0", "1"])("with TAKEUP_PORTABLE=%s", (portable) => {
 
   test("a successor sends what was held back, and nothing twice", async () => {
     const [ring, { port, count }] = [testRing(BYTES), await receiver()];
-    const first = await open(ring, port, { packet_size: 4 }, { clock: fakeClock() });
+    const clock = fakeClock();
+    const first = await open(ring, port, { packet_size: 4 }, { clock });
     feed(ring, [Buffer.from("abcdef")], { count: 6 });
     await count(1);
-    await first.stop("handover");
+    const stopped = first.stop("handover");
+    await clock.advance(25);
+    await stopped;
     const next = reopen(ring);
     feed(next, [Buffer.from("ghi")], { count: 3 });
     await (await open(next, port, { packet_size: 4 })).finish();
@@ -92,6 +97,42 @@ describe.each(["0", "1"])("with TAKEUP_PORTABLE=%s", (portable) => {
 
   test("an interface is refused for an address that is no group", async () => {
     await expect(open(testRing(), 9, { interface: "lo" })).rejects.toThrow(/"interface" is for a multicast group/);
+  });
+});
+
+describe("a timed sender", () => {
+  async function open(context, port) {
+    needLinux(context);
+    const ring = Object.assign(testRing({ waits: true }), { isPaced: true });
+    return { ring, ...(await openSink({ type: "udp", address: "127.0.0.1", port, packet_size: 1316 }, ring)) };
+  }
+
+  test("sends nothing before its time", async (context) => {
+    const { port, count } = await receiver();
+    const { ring, finish } = await open(context, port);
+    const startMs = performance.now();
+    ring.dueMs = (_batch, run) => startMs + 40 * run;
+    feed(ring, [numbered(0), numbered(1)]);
+    await count(2);
+    expect(performance.now() - startMs).toBeGreaterThan(140);
+    await finish();
+  });
+
+  test("goes on when there is more than its queue holds", async (context) => {
+    const { ring, finish, cursor } = await open(context, (await receiver()).port);
+    feed(ring, Array(20_000).fill(Buffer.alloc(1)));
+    await finish();
+    expect(cursor.books()).toMatchObject({ written: { records: 20_000 }, lost: {} });
+  });
+
+  test("leaves a successor the count of what it sent, without a commit", async (context) => {
+    const { port, count } = await receiver();
+    const { ring, cursor } = await open(context, port);
+    cursor.commit = () => {};
+    feed(ring, [numbered(0), numbered(1), numbered(2)]);
+    await count(3);
+    await vi.waitUntil(() => cursor.passedRecords[0] === 3, 60_000);
+    expect([cursor.committed.records, reopen(ring).openCursor("out").committed.records]).toEqual([0, 3]);
   });
 });
 

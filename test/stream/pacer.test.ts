@@ -2,7 +2,6 @@ import { setImmediate as turn } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { Flag } from "../../src/formats/records.js";
 import { startPacer } from "../../src/stream/pacer.js";
-import { systemClock } from "../../src/system/clock.js";
 import { fakeClock } from "../support/clock.js";
 import { feed, takeAll, testRing } from "../support/components.js";
 
@@ -171,12 +170,25 @@ test("once stopped it releases nothing and leaves no timer", async () => {
   expect(times()).toEqual([0]);
 });
 
-test("a precise pacer is never early, and lets the event loop turn", async () => {
-  const { add, times } = paced({ ...ORIGINAL, precise: true }, { clock: systemClock });
-  const started = performance.now();
-  await add(every(0.5, 200));
-  let turns = 0;
-  for (; times().length < 200; turns++) await turn();
-  expect(times().filter((at, n) => at - started < n * 0.5 - 0.001)).toEqual([]);
-  expect(turns).toBeGreaterThan(0);
+test.each([
+  [false, [0, 10, 10, 10]],
+  [true, [0, 2, 4, 6]],
+])("with an urgent sink (%s), records are released at %j", async (isUrgent, expected) => {
+  const { add, clock, cursor, times } = paced(ORIGINAL);
+  cursor.isUrgent = isUrgent;
+  await add(every(2, 4));
+  await clock.advance(20);
+  expect(times()).toEqual(expected);
+});
+
+test("a sink can tell when each record of a batch fell due", async () => {
+  const { add, clock, cursor, ring } = paced({ pace: { speed: 2 } });
+  const due = [];
+  cursor.listen(() => {
+    const batch = cursor.next();
+    for (let run = 0; run < (batch?.runs ?? 0); run++) due.push(ring.dueMs(batch, run, 0));
+  });
+  await add(every(3, 4));
+  await clock.advance(20);
+  expect(due).toEqual([0, 1.5, 3, 4.5]);
 });

@@ -1,3 +1,5 @@
+import type { Datagrams } from "./packer.js";
+
 export interface Destination {
   /** An IP address. */
   address: string;
@@ -14,7 +16,9 @@ export interface Sender {
    * system's error if the first cannot be sent. `data` must stay as it is until a returned promise settles.
    */
   send(data: Buffer, bounds: number[], first: number): number | Promise<number>;
-  close(): void;
+  /** Present if it keeps time itself. All datagrams must then be added here before they are given to `send`. */
+  readonly timetable?: { hasRoom(): boolean; add(datagrams: Datagrams, dueMs: number[]): void };
+  close(): void | Promise<void>;
 }
 
 export const SEND_BUFFER_BYTES = 4 * 1024 * 1024;

@@ -2,13 +2,14 @@ import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import { Flag } from "../../formats/records.js";
 import type { UdpSinkSettings } from "../../recipe/settings.js";
-import type { Position } from "../../stream/stream.js";
+import type { Batch, Position } from "../../stream/stream.js";
 import { sleep } from "../../system/clock.js";
 import { codeOf, messageOf } from "../../system/errors.js";
 import { isMulticast } from "../../system/ip.js";
 import { addressText } from "../../system/listen.js";
 import { hasFastPath } from "../../system/platform.js";
 import type { OpenSink, Sink, SinkContext, SinkDetails } from "../sink.js";
+import { dueTimes } from "./due-times.js";
 import { type Datagrams, Packer } from "./packer.js";
 import type { Sender } from "./sender.js";
 
@@ -28,7 +29,7 @@ export const openUdpSink: OpenSink<UdpSinkSettings> = async (settings, context) 
     if (settings.interface !== undefined && !isMulticast(address)) {
       throw new Error('"interface" is for a multicast group: remove it, and the routing table chooses');
     }
-    return new UdpSink(settings, context, await openSender({ ...settings, address }, context.clock));
+    return new UdpSink(settings, context, await openSender({ ...settings, address }, context));
   } catch (error) {
     const problem = codeOf(error) === "ENOTFOUND" ? "there is no host of that name" : messageOf(error);
     throw new Error(`cannot send to ${destinationOf(settings)}: ${problem}`, { cause: error });
@@ -45,7 +46,7 @@ function destinationOf({ address, port }: UdpSinkSettings): string {
   return addressText({ scheme: "udp", host: address, port });
 }
 
-/** Sends from within the call that wakes it, so that a pacer's timing reaches the wire. */
+/** Unless its sender keeps time, it sends from within the call that wakes it, so a pacer's timing reaches the wire. */
 class UdpSink implements Sink<UdpSinkSettings> {
   readonly done: Promise<void>;
   private readonly packer: Packer;
@@ -71,7 +72,11 @@ class UdpSink implements Sink<UdpSinkSettings> {
         if (failure) reject(failure);
         else resolve();
       };
-    }).finally(() => sender.close());
+    }).finally(async () => {
+      await sender.close();
+      context.cursor.commitPassed();
+    });
+    context.cursor.isUrgent = !sender.timetable;
     context.cursor.listen(this.wake);
     context.signal.addEventListener("abort", this.wake, { once: true });
     this.wake();
@@ -82,9 +87,10 @@ class UdpSink implements Sink<UdpSinkSettings> {
   }
 
   private readonly wake = (): void => {
-    if (this.waiting || this.ended) return;
+    if (this.ended) return;
     try {
-      if (this.pump()) this.end();
+      while (this.sender.timetable?.hasRoom() && !this.context.signal.aborted && this.take());
+      if (!this.waiting && this.pump()) this.end();
     } catch (error) {
       this.end(error);
     }
@@ -99,16 +105,37 @@ class UdpSink implements Sink<UdpSinkSettings> {
         this.resumeAfter(new Promise((resolve) => setImmediate(resolve)));
         return false;
       }
-      const item = cursor.next(BATCH_BYTES);
-      if (item?.kind === "records") this.packer.pack(item, this.outbox);
-      else if (this.packer.holding && (item || cursor.ended)) this.packer.flush(this.outbox, item?.end);
-      else if (item) cursor.commit(item.end);
-      else {
-        this.gather();
-        return cursor.ended;
-      }
+      if (this.take()) continue;
+      // Only gaps can lie between.
+      if (!this.packer.holding && cursor.position !== cursor.committed) cursor.commit(cursor.position);
+      return cursor.ended;
     }
     return true;
+  }
+
+  /** Reads on into the outbox. False if there is nothing to read. */
+  private take(): boolean {
+    const { cursor } = this.context;
+    const item = cursor.next(BATCH_BYTES);
+    if (item?.kind === "records") this.post((out) => this.packer.pack(item, out), item);
+    else if (this.packer.holding && (item || cursor.ended)) this.post((out) => this.packer.flush(out, item?.end));
+    else if (!item) {
+      this.gather();
+      return false;
+    }
+    return true;
+  }
+
+  private post(pack: (out: Datagrams[]) => void, batch?: Batch): void {
+    const { outbox, sender, context } = this;
+    const first = outbox.length;
+    pack(outbox);
+    if (outbox.length === first) return;
+    this.cancelGathering?.();
+    this.cancelGathering = undefined;
+    for (const datagrams of outbox.slice(first)) {
+      sender.timetable?.add(datagrams, dueTimes(datagrams, batch, context.stream, context.clock.monotonic()));
+    }
   }
 
   /** False if it has to wait first. */
@@ -148,8 +175,6 @@ class UdpSink implements Sink<UdpSinkSettings> {
   }
 
   private advance(datagrams: Datagrams, count: number): void {
-    this.cancelGathering?.();
-    this.cancelGathering = undefined;
     this.sent += count;
     this.context.cursor.commit(datagrams.positionAt(this.sent));
     if (this.sent < datagrams.bounds.length - 1) return;
@@ -177,7 +202,8 @@ class UdpSink implements Sink<UdpSinkSettings> {
   }
 
   private resumeAfter(wait: Promise<void>): void {
-    const unpins = this.outbox.map((datagrams) => datagrams.pin());
+    // A timed sender's stream is paced, and so keeps all that is not committed.
+    const unpins = this.sender.timetable ? [] : this.outbox.map((datagrams) => datagrams.pin());
     this.waiting = true;
     wait
       .finally(() => {
@@ -193,7 +219,7 @@ class UdpSink implements Sink<UdpSinkSettings> {
     if (!this.packer.holding) return;
     this.cancelGathering ??= this.context.clock.after(GATHER_MS, () => {
       this.cancelGathering = undefined;
-      this.packer.flush(this.outbox);
+      this.post((out) => this.packer.flush(out));
       this.wake();
     });
   }

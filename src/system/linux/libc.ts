@@ -21,8 +21,7 @@ export function libc<Result = number>(prototype: string): (...args: Argument[]) 
 }
 
 /** The name and meaning of the error of the last call. Ask before making another. */
-function lastError(): [code: string, meaning: string] {
-  const errno = koffi.errno();
+function lastError(errno = koffi.errno()): [code: string, meaning: string] {
   return getSystemErrorMap().get(-errno) ?? [`errno ${errno}`, "unknown error"];
 }
 
@@ -31,8 +30,8 @@ export function lastErrorCode(): string {
 }
 
 /** The last call's failure, shaped like Node's own errors. */
-export function systemError(operation: string): Error {
-  const [code, meaning] = lastError();
+export function systemError(operation: string, errno?: number): Error {
+  const [code, meaning] = lastError(errno);
   return Object.assign(new Error(`${operation}: ${meaning} (${code})`), { code });
 }
 

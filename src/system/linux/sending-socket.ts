@@ -13,7 +13,7 @@ import {
 } from "./socket.js";
 import { encodeAddress, familyOf, interfaceIndex } from "./socket-address.js";
 
-const sendmmsg = libc("int sendmmsg(int fd, void *messages, unsigned int count, int flags)");
+export const sendmmsg = libc("int sendmmsg(int fd, uintptr_t messages, unsigned int count, int flags)");
 
 const SO_BROADCAST: SocketOption = [SOL_SOCKET, 6];
 const SO_SNDBUF: SocketOption = [SOL_SOCKET, 7];
@@ -24,35 +24,56 @@ const IPV6_UNICAST_HOPS: SocketOption = [IPPROTO_IPV6, 16];
 const IPV6_MULTICAST_IF: SocketOption = [IPPROTO_IPV6, 17];
 const IPV6_MULTICAST_HOPS: SocketOption = [IPPROTO_IPV6, 18];
 
-/** Datagrams a call. A process killed before it notes a call's result sends this many again. */
-const SLOTS = 64;
-const MMSGHDR = { bytes: 64, name: 0, nameBytes: 8, iov: 16, iovCount: 24 };
+/** A process killed before it notes a call's result sends this many again. */
+export const DATAGRAMS_PER_CALL = 64;
+export const MMSGHDR_BYTES = 64;
+const Mmsghdr = { name: 0, nameBytes: 8, iov: 16, iovCount: 24 };
 const IOVEC_BYTES = 16;
 const WORD = 2 ** 32;
 
+/** An array of `mmsghdr` for one destination. Addresses are numbers, which hold all that a process can have. */
+export class MessageTable {
+  readonly address: number;
+  private readonly headers: Buffer;
+  /** An iovec for each header: the low and high words of its address, then those of its length. */
+  private readonly vectors: Uint32Array;
+
+  constructor(
+    private readonly destination: Buffer,
+    slots: number,
+  ) {
+    this.headers = Buffer.alloc(slots * MMSGHDR_BYTES);
+    this.vectors = new Uint32Array((slots * IOVEC_BYTES) / 4);
+    this.address = Number(addressOf(this.headers));
+    const [name, vectors] = [addressOf(this.destination), addressOf(this.vectors)];
+    for (let slot = 0; slot < slots; slot++) {
+      const at = slot * MMSGHDR_BYTES;
+      this.headers.writeBigUInt64LE(name, at + Mmsghdr.name);
+      this.headers.writeUInt32LE(destination.length, at + Mmsghdr.nameBytes);
+      this.headers.writeBigUInt64LE(vectors + BigInt(slot * IOVEC_BYTES), at + Mmsghdr.iov);
+      this.headers.writeUInt32LE(1, at + Mmsghdr.iovCount);
+    }
+  }
+
+  set(slot: number, address: number, bytes: number): void {
+    this.vectors[slot * 4] = address;
+    this.vectors[slot * 4 + 1] = address / WORD;
+    this.vectors[slot * 4 + 2] = bytes;
+  }
+}
+
 /** Sends datagrams to one address, many in a system call and without copying them. */
 export class SendingSocket {
-  private readonly fd: number;
-  private readonly destination: Buffer;
-  private readonly headers = Buffer.alloc(SLOTS * MMSGHDR.bytes);
-  /** An iovec for each header: the low and high words of its address, then those of its length. */
-  private readonly vectors = new Uint32Array((SLOTS * IOVEC_BYTES) / 4);
-  private memory: ArrayBufferLike | undefined;
-  private memoryLow = 0;
-  private memoryHigh = 0;
+  readonly fd: number;
+  readonly destination: Buffer;
+  private readonly messages: MessageTable;
 
   constructor(
     private readonly host: string,
     port: number,
   ) {
     this.destination = encodeAddress(host, port);
-    for (let slot = 0; slot < SLOTS; slot++) {
-      const at = slot * MMSGHDR.bytes;
-      this.headers.writeBigUInt64LE(addressOf(this.destination), at + MMSGHDR.name);
-      this.headers.writeUInt32LE(this.destination.length, at + MMSGHDR.nameBytes);
-      this.headers.writeBigUInt64LE(addressOf(this.vectors) + BigInt(slot * IOVEC_BYTES), at + MMSGHDR.iov);
-      this.headers.writeUInt32LE(1, at + MMSGHDR.iovCount);
-    }
+    this.messages = new MessageTable(this.destination, DATAGRAMS_PER_CALL);
     this.fd = openSocket(familyOf(host), SOCK_DGRAM);
   }
 
@@ -74,21 +95,13 @@ export class SendingSocket {
 
   /** Datagram `i` is `data` from `bounds[i]` up to `bounds[i + 1]`. Returns how many went: 0 if the buffer is full. */
   send(data: Buffer, bounds: number[], first: number): number {
-    if (data.buffer !== this.memory) {
-      const address = addressOf(data) - BigInt(data.byteOffset);
-      this.memory = data.buffer;
-      this.memoryLow = Number(address % BigInt(WORD));
-      this.memoryHigh = Number(address / BigInt(WORD));
-    }
-    const count = Math.min(SLOTS, bounds.length - 1 - first);
+    const address = Number(addressOf(data));
+    const count = Math.min(DATAGRAMS_PER_CALL, bounds.length - 1 - first);
     for (let slot = 0; slot < count; slot++) {
       const start = bounds[first + slot] ?? 0;
-      const low = this.memoryLow + data.byteOffset + start;
-      this.vectors[slot * 4] = low;
-      this.vectors[slot * 4 + 1] = this.memoryHigh + Math.floor(low / WORD);
-      this.vectors[slot * 4 + 2] = (bounds[first + slot + 1] ?? start) - start;
+      this.messages.set(slot, address + start, (bounds[first + slot + 1] ?? start) - start);
     }
-    const sent = sendmmsg(this.fd, this.headers, count, 0);
+    const sent = sendmmsg(this.fd, this.messages.address, count, 0);
     if (sent >= 0) return sent;
     if (["EAGAIN", "EINTR"].includes(lastErrorCode())) return 0;
     throw systemError("send");

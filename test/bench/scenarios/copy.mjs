@@ -4,7 +4,17 @@ import { appendFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statfsSyn
 import { freemem } from "node:os";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import { alternate, CLI, needPrograms, row, scratchDir, smoke, startProgram, writeRecipe } from "../harness.mjs";
+import {
+  alternate,
+  CLI,
+  needPrograms,
+  row,
+  scratchDir,
+  smoke,
+  startProgram,
+  warmMemory,
+  writeRecipe,
+} from "../harness.mjs";
 
 const MIB = 1 << 20;
 const SEGMENT_MIB = smoke ? 8 : 128;
@@ -49,6 +59,7 @@ function writeInput(dir) {
 
 async function measure(command, input, out) {
   mkdirSync(out);
+  warmMemory(input.mib * MIB);
   const started = performance.now();
   const status = await startProgram(command).exited;
   const seconds = (performance.now() - started) / 1000;

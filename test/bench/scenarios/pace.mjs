@@ -42,7 +42,7 @@ async function measure(commandFor) {
   const sources = { in: { type: "udp", address: "127.0.0.1", port: 0 } };
   const sinks = { out: { type: "file", from: "in", dir: "out" } };
   const receiver = await startTakeup({ sources, sinks }, { core: Core.load });
-  await startProgram(commandFor(receiver.port("in")), { core: Core.subject }).exited;
+  await startProgram(commandFor(receiver.port("in"))).exited;
   await receiver.stop();
   const lateness = [];
   let firstSecond;
