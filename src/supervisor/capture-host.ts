@@ -143,6 +143,18 @@ export class CaptureHost {
   }
 
   private boot(reload: boolean): Promise<Failure[]> {
+    try {
+      return this.startProcess(reload);
+    } catch (error) {
+      const failure = `its process could not be started: ${messageOf(error)}`;
+      this.reportFault(new Error(failure));
+      this.failedStarts = Math.max(FREE_FAILURES, this.failedStarts) + 1;
+      this.booted = this.restart(failure);
+      return this.booted;
+    }
+  }
+
+  private startProcess(reload: boolean): Promise<Failure[]> {
     const { report, holdings, lockFd, runId, claimSpace, releaseSpace } = this.services;
     const jobs = [...this.jobs.values()];
     const sources = [...this.jobs.keys()];

@@ -1,5 +1,5 @@
+import { parse } from "node:path";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
 import { execa, type Options } from "execa";
 import { type Message, Peer } from "../capture/peer.js";
 import {
@@ -10,10 +10,15 @@ import {
   type SupervisorMethods,
 } from "../capture/protocol.js";
 import { codeOf, messageOf } from "../system/errors.js";
+import { packageFile } from "../system/package-file.js";
+import { guardingSpawn } from "../system/spawn-guard.js";
 import { type Channel, type Holdings, handlesOf } from "./holdings.js";
 
-const ENTRY = fileURLToPath(new URL("../capture/main.js", import.meta.url));
-/** A capture process makes little garbage, and V8 would let 48 MiB of it pile up. */
+const ENTRY = "dist/src/capture/main.js";
+/**
+ * A capture process makes little garbage, and V8 would let 48 MiB of it pile up. V8's four helper threads would all
+ * compile at once when a flood begins, just when receiving needs the processor.
+ */
 const NODE_FLAGS = ["--max-semi-space-size=4", "--v8-pool-size=1"];
 /** A sync that takes seconds holds one of these, and must leave some for the writes of other sinks. */
 const POOL_THREADS = "16";
@@ -49,7 +54,9 @@ export class CaptureProcess {
   constructor(name: string, jobs: Job[], { holdings, lockFd, runId, methods, onOutput, onExit }: CaptureSetup) {
     this.channel = holdings.openChannel();
     const extra = this.channel ? ["ipc", this.channel.theirs, lockFd ?? "ignore"] : [...inheritedSockets(jobs), "ipc"];
-    const child = execa(process.execPath, [...NODE_FLAGS, ENTRY, name], {
+    const options = {
+      // Ours may be deleted in the months of a run. All paths of a plan are absolute.
+      cwd: parse(process.execPath).root,
       stdio: ["inherit", "inherit", "pipe", ...extra] as Options["stdio"],
       env: { ...captureEnvironment(), TAKEUP_RUN_ID: runId },
       serialization: "json",
@@ -57,10 +64,11 @@ export class CaptureProcess {
       reject: false,
       // If we die, it has files to seal.
       cleanup: false,
-    });
-    this.channel?.started();
+    } as const;
+    const child = this.launch(() => execa(process.execPath, [...NODE_FLAGS, packageFile(ENTRY), name], options));
     this.pid = child.pid;
-    this.kill = () => child.kill("SIGKILL");
+    // After a failed start, Node would signal whatever number stands in the place of the pid.
+    this.kill = () => child.pid !== undefined && child.kill("SIGKILL");
     // A failure to send means that it has died, which "exit" reports.
     const send = (message: Message) => child.connected && child.send(message, () => {});
     this.peer = new Peer(send, { ...methods, child: ({ pid, alive }) => this.trackChild(pid, alive) });
@@ -99,6 +107,17 @@ export class CaptureProcess {
     const handles = handlesOf(jobs);
     this.passed = new Set(handles.filter((handle) => this.passed.has(handle)));
     this.peer.tell("settle", handles);
+  }
+
+  private launch<Child>(spawn: () => Child): Child {
+    try {
+      return guardingSpawn(spawn);
+    } catch (error) {
+      this.channel?.close();
+      throw error;
+    } finally {
+      this.channel?.started();
+    }
   }
 
   private trackChild(pid: number, alive: boolean): void {

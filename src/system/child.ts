@@ -4,6 +4,7 @@ import { logOutput } from "./child-output.js";
 import { type Clock, sleep } from "./clock.js";
 import { codeOf, messageOf, PermanentError } from "./errors.js";
 import type { Report } from "./report.js";
+import { guardingSpawn } from "./spawn-guard.js";
 
 export interface ChildOptions {
   command: string[];
@@ -45,15 +46,17 @@ const GROUP_POLL_MS = 20;
 export async function startChild(options: ChildOptions, context: ChildContext): Promise<Child> {
   const { execa } = await import("execa");
   const [program = "", ...words] = options.command;
-  const subprocess = execa(program, words, {
-    cwd: options.cwd,
-    env: options.env ?? {},
-    stdin: options.pipe === "stdin" ? "pipe" : "ignore",
-    detached: HAS_GROUPS,
-    buffer: false,
-    encoding: "buffer",
-    reject: false,
-  });
+  const subprocess = guardingSpawn(() =>
+    execa(program, words, {
+      cwd: options.cwd,
+      env: options.env ?? {},
+      stdin: options.pipe === "stdin" ? "pipe" : "ignore",
+      detached: HAS_GROUPS,
+      buffer: false,
+      encoding: "buffer",
+      reject: false,
+    }),
+  );
   const { pid, stdin, stdout, stderr } = subprocess;
   if (pid === undefined) throw startFailure(program, options.cwd, await subprocess);
   const disown = context.adopt(pid);

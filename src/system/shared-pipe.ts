@@ -11,6 +11,8 @@ interface WithHandle {
  */
 export class SharedPipe extends Socket {
   constructor(fd: number, direction: "read" | "write") {
+    // Loading execa makes Node open its own streams, which it cannot while this one waits on their descriptor.
+    if (fd <= 1) void process[fd === 0 ? "stdin" : "stdout"];
     super({ fd, readable: direction === "read", writable: direction === "write" });
   }
 
@@ -23,6 +25,11 @@ export class SharedPipe extends Socket {
   override _write(chunk: unknown, encoding: BufferEncoding, callback: (error?: Error | null) => void): void {
     this.unblock();
     super._write(chunk, encoding, callback);
+  }
+
+  override _writev(chunks: { chunk: unknown; encoding: BufferEncoding }[], callback: (error?: Error | null) => void) {
+    this.unblock();
+    super._writev?.(chunks, callback);
   }
 
   private unblock(): void {

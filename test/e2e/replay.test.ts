@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -78,7 +78,7 @@ test("a replay that was stopped for a while does not catch up in one burst", asy
   needLinux(context);
   const [dir, { port, count, received }] = [await record(spaced(50, 20)), await receiver()];
   const sinks = { out: { type: "udp", from: "in", address: "127.0.0.1", port } };
-  const run = await start({ sources: { in: { type: "recording", dir, pace: "original" } }, sinks });
+  const run = await start({ sources: { in: { type: "recording", dir, pace: "original", repeat: true } }, sinks });
   await count(1);
   const pid = run.capturePid("in");
   process.kill(pid, "SIGSTOP");
@@ -87,6 +87,34 @@ test("a replay that was stopped for a while does not catch up in one burst", asy
   process.kill(pid, "SIGCONT");
   await count(50);
   expect(performance.now() - resumed).toBeGreaterThan((left - 2) * 20);
+});
+
+test("a paced udp sink sends each datagram once through reloads, and through kills but for the last call's", async (context) => {
+  needLinux(context);
+  const [dir, { port, count, received }] = [await record(spaced(1000, 5)), await receiver()];
+  const recipe = (ttl) => ({
+    sources: { in: { type: "recording", dir, pace: "original", repeat: true } },
+    sinks: { out: { type: "udp", from: "in", address: "127.0.0.1", port, ttl } },
+  });
+  const run = await start(recipe(1));
+  for (const ttl of [2, 3]) {
+    await count(received.length + 30);
+    await run.edit(recipe(ttl));
+  }
+  const unharmed = (await count(received.length + 30)).length;
+  for (let kills = 0; kills < 3; kills++) {
+    const restarted = run.nextEvent("capture.started");
+    process.kill(run.capturePid("in"), "SIGKILL");
+    await restarted;
+    await count(received.length + 30);
+  }
+  await run.stop();
+  const { written } = (await run.event("summary")).sinks[0];
+  const numbers = numbersIn(Buffer.concat(await count(written.records)), 100);
+  const steps = numbers.map((number, place) => ((number - (numbers[place - 1] ?? -1) + 1500) % 1000) - 500);
+  expect(steps.slice(0, unharmed).filter((step) => step !== 1)).toEqual([]);
+  expect(steps.filter((step) => step > 1 || step < -63)).toEqual([]);
+  expect(steps.filter((step) => step < 1).length).toBeLessThanOrEqual(3);
 });
 
 test("kills and reloads in mid-replay write nothing twice", async (context) => {
@@ -144,6 +172,20 @@ test("record takes standard input, and replay gives it to a TCP peer", async () 
   const run = await takeup(["replay", dir, `tcp://127.0.0.1:${server.address().port}`, "--offset", "10 records"]);
   expect(run.exitCode).toBe(0);
   expect(numbersIn(Buffer.concat(await received))).toEqual(upTo(40, 10));
+});
+
+test("on_sealed runs while standard input is being read", async () => {
+  const sinks = {
+    out: { type: "file", from: "in", dir: "out", rotate: { size: 4 }, on_sealed: { command: ["touch", "hooked"] } },
+  };
+  const run = await start({ sources: { in: { type: "stdin" } }, sinks }, { stdin: "pipe" });
+  run.child.stdin.write("abcdef");
+  const failures = () => run.events.filter(({ event }) => event.endsWith(".failed") || event === "capture.output");
+  await until(() => existsSync(join(run.dir, "hooked")) || failures().length > 0);
+  run.child.stdin.end("gh");
+  expect(await run.exited).toMatchObject({ exitCode: 0 });
+  expect(failures()).toEqual([]);
+  expect(joinedSegments(join(run.dir, "out")).toString()).toBe("abcdefgh");
 });
 
 test("what a reader took before it closed the pipe counts as written", async () => {

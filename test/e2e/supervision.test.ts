@@ -1,12 +1,13 @@
-import { chmodSync, readdirSync, statSync, symlinkSync } from "node:fs";
+import { chmodSync, readdirSync, rmdirSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
+import { execa } from "execa";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { numbersIn, sendNumbered } from "../support/datagrams.js";
 import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
-import { needLinux } from "../support/needs.js";
-import { childrenOf, isAlive } from "../support/processes.js";
+import { needLinux, needProgram } from "../support/needs.js";
+import { childrenOf, descriptorCount, isAlive } from "../support/processes.js";
 import { expectExact, stretchesOf, udpToFiles } from "../support/recordings.js";
 import { launch, start, takeup, takeupJson, until } from "../support/takeup.js";
 
@@ -88,6 +89,33 @@ test("a process that fails as it starts is tried again with backoff, up to resta
   expect(run.all("ready")).toEqual([]);
 });
 
+test("a successor starts although the folder that the run was started in is gone", async (context) => {
+  needLinux(context);
+  const cwd = tempDir();
+  const run = await start(udpToFiles(), { cwd });
+  rmdirSync(cwd);
+  await kill(run);
+  await sendNumbered(await run.port("in"), { count: 10 }).done;
+  expect(await run.stop()).toMatchObject({ exitCode: 0 });
+  await expectExact(join(run.dir, "out"), 10);
+});
+
+test.for(["channel", "spawn"])("a supervisor with no descriptors for a %s tries again", async (step, context) => {
+  needProgram(context, "prlimit");
+  const run = await start(udpToFiles());
+  const limit = (count) => execa("prlimit", ["--pid", `${run.child.pid}`, `--nofile=${count}:`]);
+  const capture = run.capturePid("in");
+  // A start takes more descriptors than the dead process gives back, but its channel does not.
+  await limit(step === "channel" ? 3 : descriptorCount(run.child.pid));
+  process.kill(capture, "SIGKILL");
+  await run.event("capture.output", ({ message }) => /could not be started.*too many open files/.test(message));
+  await sendNumbered(await run.port("in"), { count: 10 }).done;
+  await limit(1024);
+  await run.event("capture.started", ({ pid }) => pid !== capture);
+  expect(await run.stop()).toMatchObject({ exitCode: 0 });
+  await expectExact(join(run.dir, "out"), 10);
+});
+
 test("a sink that fails leaves the other recording, and its loss is counted", async () => {
   const recipe = udpToFiles();
   recipe.sinks.broken = { type: "exec", from: "in", command: ["takeup-test-no-such-program"] };
@@ -100,21 +128,23 @@ test("a sink that fails leaves the other recording, and its loss is counted", as
 
 test("after the supervisor is killed its captures seal and exit, and the next run has one for each source", async (context) => {
   needLinux(context);
-  const first = await start(udpToFiles());
+  // No other test binds this address, so none can take the port in the moment that it is free.
+  const address = "127.0.0.78";
+  const first = await start(udpToFiles({ source: { address } }));
   const port = await first.port("in");
   const orphan = first.capturePid("in");
   // Held up, so that the next run meets it alive.
   process.kill(orphan, "SIGSTOP");
-  await sendNumbered(port, { count: 100 }).done;
+  await sendNumbered(port, { count: 100, address }).done;
   process.kill(first.child.pid, "SIGKILL");
-  const second = launch(udpToFiles({ source: { port } }), { dir: first.dir });
+  const second = launch(udpToFiles({ source: { address, port } }), { dir: first.dir });
   await second.event("run.waiting");
   process.kill(orphan, "SIGCONT");
   expect((await second.event("ready")).failed).toEqual([]);
 
   await until(() => !isAlive(orphan));
   expect(childrenOf(second.child.pid)).toEqual([second.capturePid("in")]);
-  await sendNumbered(port, { first: 100, count: 100 }).done;
+  await sendNumbered(port, { first: 100, count: 100, address }).done;
   await second.stop();
   expect(stretchesOf(numbersIn(joinedSegments(join(first.dir, "out"))))).toEqual([[0, 199]]);
 });

@@ -22,6 +22,7 @@ const SO_RCVBUFFORCE: SocketOption = [SOL_SOCKET, 33];
 export const SO_TIMESTAMPNS: SocketOption = [SOL_SOCKET, 35];
 export const SO_RXQ_OVFL: SocketOption = [SOL_SOCKET, 40];
 const SO_MEMINFO: SocketOption = [SOL_SOCKET, 55];
+const SO_BINDTODEVICE: SocketOption = [SOL_SOCKET, 25];
 const SK_MEMINFO_DROPS = 8;
 export const IP_PKTINFO: SocketOption = [IPPROTO_IP, 8];
 const IP_MULTICAST_ALL: SocketOption = [IPPROTO_IP, 49];
@@ -106,7 +107,8 @@ export function changeMembership(fd: number, membership: Membership, change: "jo
  */
 export function shutIn(fd: number): boolean {
   const { host, port } = boundAddress(fd);
-  if (isMulticast(host)) return false;
+  // Letting in a socket that is bound to an interface would cost it that interface.
+  if (isMulticast(host) || getOption(fd, SO_BINDTODEVICE, "inspect a socket") !== 0) return false;
   try {
     connectSocket(fd, encodeAddress(host, port), "the socket itself");
     return true;

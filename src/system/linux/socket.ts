@@ -49,7 +49,8 @@ export function setOption(fd: number, option: SocketOption, value: number | Buff
 
 /** Reads an option that is an integer, or the one at `index` of an array of them. */
 export function getOption(fd: number, [level, name]: SocketOption, purpose: string, index = 0): number {
-  const values = new Uint32Array(index + 1);
+  // An interface's name, too, finds room.
+  const values = new Uint32Array(Math.max(4, index + 1));
   checked(getsockopt(fd, level, name, values, Uint32Array.of(values.byteLength)), purpose);
   return values[index] ?? 0;
 }
