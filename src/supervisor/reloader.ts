@@ -56,9 +56,10 @@ export class Reloader {
     const startMs = this.clock.monotonic();
     for (; ; await sleep(this.clock, RETRY_MS)) {
       const waitedMs = this.clock.monotonic() - startMs;
-      const writing = waitedMs < WRITING_MS && (await this.isBeingWritten());
       const text = await this.tryRead();
       if (text === this.lastSeen) return;
+      // Asked between two readings, since a writer may come or go on either side of the question.
+      const writing = waitedMs < WRITING_MS && ((await this.isBeingWritten()) || text !== (await this.tryRead()));
       if (!text && waitedMs < MISSING_MS) continue;
       if (text && writing && this.isValid(text)) continue;
       // A rejection has been reported, and nobody else is waiting to hear of it.

@@ -86,7 +86,9 @@ export class Supervisor {
   start(plan: Plan): Promise<void> {
     this.tick();
     return this.inTurn(async () => {
-      const failures = await this.refreshedAfter(this.reconciler.start(plan));
+      const failures = await this.reconciler.start(plan);
+      // However long it takes, since `ready` gives the addresses. A process that hangs is replaced, which ends the wait.
+      await this.reports();
       if (this.state !== "starting") return;
       this.state = "running";
       this.announceReady(failures);
@@ -198,9 +200,12 @@ export class Supervisor {
     });
   }
 
+  private reports(): Promise<unknown> {
+    return Promise.all([...this.reconciler.hosts.values()].map((host) => host.refresh()));
+  }
+
   private async refresh(): Promise<void> {
-    const reports = [...this.reconciler.hosts.values()].map((host) => host.refresh());
-    await finishesWithin(this.setup.clock, FRESH_MS, Promise.all(reports));
+    await finishesWithin(this.setup.clock, FRESH_MS, this.reports());
   }
 
   private async refreshedAfter(change: Promise<Failure[]>): Promise<Failure[]> {

@@ -78,7 +78,7 @@ test("a full disk shows in status, spares the other sink, and a signal ends the 
   needRoot(context);
   const full = join(smallDisk("1m"), "recording");
   const run = await start({
-    sources: { in: { ...udp, buffer: "1MiB" } },
+    sources: { in: udp },
     sinks: {
       full: { type: "file", from: "in", dir: full, space: { min_free: "100KiB", poll: "1h" } },
       other: { type: "file", from: "in", dir: "other" },

@@ -42,7 +42,9 @@ test("a program loads, plans, runs and reads a recording through the public API"
 test("a report that is read together with a source's last word does not overrule it", async () => {
   const dir = tempDir();
   const path = writeRecipe(join(dir, "recipe.yaml"), {
-    sources: { test: { type: "exec", command: [process.execPath, "-e", FAILS_ON_REQUEST], restart: { policy: "never" } } },
+    sources: {
+      test: { type: "exec", command: [process.execPath, "-e", FAILS_ON_REQUEST], restart: { policy: "never" } },
+    },
     sinks: { files: { type: "file", from: "test", dir: "out" } },
   });
   const run = await runRecipe(path);

@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { readRecording } from "../../src/index.js";
 import { numbered, numbersIn, sendAll, sendNumbered } from "../support/datagrams.js";
 import { joinedSegments, segmentPaths, tempDir } from "../support/folders.js";
-import { needLinux, needProgram } from "../support/needs.js";
+import { needLinux, needProgram, needRoot } from "../support/needs.js";
 import { expectExact, stretchesOf, udpToFiles } from "../support/recordings.js";
 import { launch, start, takeup, takeupJson, until } from "../support/takeup.js";
 
@@ -58,6 +58,7 @@ test("100,000 datagrams at 25,000 a second are exact, and verify finds one flipp
   const run = await start(udpToFiles({ source: { buffer: "256MiB" }, sink: { rotate: { size: "1MiB" } } }));
   const dir = join(run.dir, "out");
   await sendNumbered(await run.port("in"), { count: 100_000, rate: 25_000 }).done;
+  await until(async () => (await run.status()).sinks[0].waiting.records === 0);
   expect(await run.stop("SIGINT")).toMatchObject({ exitCode: 0 });
   await expectExact(dir, 100_000);
   expect((await run.event("summary")).sinks[0]).toMatchObject({ written: { records: 100_000 }, lost: {} });
@@ -93,6 +94,32 @@ test("under overload, recorded plus reported lost is what was sent, with each ga
   expect(gaps.map(({ reason, records }) => [reason, records])).toEqual(missing.map((count) => ["kernel", count]));
   const sum = (list) => list.reduce((total, { records }) => total + records, 0);
   expect(sum(run.all("gap"))).toBe(sum(gaps));
+});
+
+test("busy streams of one size, and what breaks into them, are exact through kills", async (context) => {
+  needRoot(context);
+  const run = await start(udpToFiles({ source: { socket_buffer: "4MiB" } }));
+  const port = await run.port("in");
+  const sent = [];
+  // Long enough for the slots to take each size, and then to meet shorter, longer and empty datagrams.
+  for (const [round, sizes] of [[1316], [188], [1316, 1400, 8, 0], [8192], [8192, 9000, 188]].entries()) {
+    const even = Array(sizes[0] > 2000 ? 200 : 800).fill(sizes[0]);
+    const datagrams = [...even, ...sizes, ...even.slice(0, 30), ...sizes].map((size, place) =>
+      numbered(sent.length + place, 9000).subarray(0, size),
+    );
+    const pid = run.capturePid("in");
+    process.kill(pid, "SIGSTOP");
+    await sendAll(port, datagrams);
+    sent.push(...datagrams);
+    process.kill(pid, "SIGCONT");
+    if (round % 2 === 1) process.kill(pid, "SIGKILL");
+    await until(async () => (await run.status()).sources[0].received.records === sent.length);
+  }
+  await run.stop();
+  const recorded = await datagramsIn(join(run.dir, "out"));
+  expect(recorded.map(({ data }) => data.length)).toEqual(sent.map(({ length }) => length));
+  expect(recorded.findIndex(({ data }, place) => !data.equals(sent[place]))).toBe(-1);
+  expect(recorded.at(700).ms).toBeGreaterThan(recorded.at(690).ms);
 });
 
 test("records carry the time of their arrival, not of their reading", async (context) => {
@@ -235,12 +262,15 @@ test("a descriptor that is no UDP socket is refused by name", async (context) =>
   expect(await run.exited).toMatchObject({ exitCode: 1 });
 });
 
-test("a busy port fails its own source, and a reload gives it another try", async () => {
-  const holder = createSocket("udp4").bind(0, "127.0.0.1");
+test("a busy port fails its own source, and a reload gives it another try", async (context) => {
+  needLinux(context);
+  // No other test binds this address, so none can take the port in the moment that it is free.
+  const address = "127.0.0.77";
+  const holder = createSocket("udp4").bind(0, address);
   await once(holder, "listening");
   const { port } = holder.address();
   const recipe = udpToFiles();
-  recipe.sources.late = { type: "udp", address: "127.0.0.1", port };
+  recipe.sources.late = { type: "udp", address, port };
   recipe.sinks.more = { type: "file", from: "late", dir: "more" };
   const run = await start(recipe);
   expect(await run.event("ready")).toMatchObject({ level: "warn", failed: ['source "late"'] });
@@ -248,7 +278,7 @@ test("a busy port fails its own source, and a reload gives it another try", asyn
 
   await new Promise((resolve) => holder.close(resolve));
   expect(await run.ctl("reload")).toMatchObject({ exitCode: 0 });
-  await sendNumbered(port, { count: 5 }).done;
+  await sendNumbered(port, { count: 5, address }).done;
   expect(await run.stop()).toMatchObject({ exitCode: 0 });
   await expectExact(join(run.dir, "more"), 5);
 });

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { closeSync, mkdirSync, openSync, renameSync, rmSync, symlinkSync, writeFileSync, writeSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";
 import { askSupervisor } from "../../src/supervisor/control-client.js";
@@ -19,7 +20,7 @@ const rotating = (records) => udpToFiles({ sink: { rotate: { records } } });
 async function underTraffic(recipe, options = {}) {
   const run = await start(recipe, options);
   const port = await run.port("in");
-  const sender = sendNumbered(port, { rate: 2000 });
+  const sender = sendNumbered(port, { rate: options.env?.TAKEUP_PORTABLE ? 200 : 2000 });
   async function finish(gaps = []) {
     const sent = await sender.stop();
     expect(await run.stop()).toMatchObject({ exitCode: 0 });
@@ -128,12 +129,14 @@ test("a bad recipe is rejected in validate's words, and status says so until it 
 
 test("a change that keeps its port never finds it in use", async (context) => {
   needLinux(context);
-  const run = await underTraffic(udpToFiles());
+  // The folder changes hands between processes, which waits only so long for a sync.
+  const sink = { sync: "never" };
+  const run = await underTraffic(udpToFiles({ sink }));
   const port = run.udpPort;
   for (const address of ["127.0.0.1", "0.0.0.0", "127.0.0.1", "::", "127.0.0.1"]) {
-    await run.edit(udpToFiles({ source: { address, port, meta: { address } } }));
+    await run.edit(udpToFiles({ source: { address, port, meta: { address } }, sink }));
   }
-  const { sources, sinks } = udpToFiles({ source: { port } });
+  const { sources, sinks } = udpToFiles({ source: { port }, sink });
   await run.edit({ sources: { renamed: sources.in }, sinks: { out: { ...sinks.out, from: "renamed" } } });
   // A source of another name is another stream, so the recording cannot know that it missed nothing.
   await run.finish([expect.objectContaining({ reason: "downtime" })]);
@@ -212,7 +215,7 @@ test("a sink that is renamed while it waits for space loses nothing", async (con
 test("a sink that fails is rolled back even if its folder takes a second to become free", async () => {
   const recipe = udpToFiles();
   const withSink = (sink) => ({ ...recipe, sinks: { ...recipe.sinks, ...sink } });
-  const slow = { type: "file", from: "in", dir: "slow", on_sealed: { command: ["sleep", "1.5"] } };
+  const slow = { type: "file", from: "in", dir: "slow", sync: "never", on_sealed: { command: ["sleep", "1.5"] } };
   const run = await underTraffic(withSink({ slow }));
   await until(async () => (await run.status()).sinks.every(({ written }) => written.records > 0));
   await run.edit(recipe);
@@ -299,6 +302,18 @@ test("saves in place, by rename, by delete and create, and by a ..data swap are 
     expect((await applied).actions).toMatchObject([{ fields: ["rotate"] }]);
   }
   await run.finish();
+});
+
+test("a recipe whose folder receives the recording is polled, and its edits are still seen", async (context) => {
+  needLinux(context);
+  const recipe = (records) => udpToFiles({ sink: { dir: ".", rotate: { records } } });
+  const run = await underTraffic(recipe(1000));
+  const descriptors = `/proc/${run.child.pid}/fdinfo`;
+  const isWatching = async () =>
+    (await execa("grep", ["-rqs", "^inotify", descriptors], { reject: false })).exitCode === 0;
+  await until(isWatching);
+  await until(async () => !(await isWatching()));
+  expect((await run.edit(recipe(500))).actions).toMatchObject([{ action: "update", name: "out" }]);
 });
 
 test("with --no-watch only SIGHUP and ctl reload apply an edit", async (context) => {

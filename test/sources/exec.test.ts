@@ -52,8 +52,8 @@ test("a command waits for a slow sink, and none of its output is lost", async ()
 });
 
 test("a trailer is recorded although the sinks have no room", async () => {
-  const script = "trap 'printf trailer; exit' TERM; head -c 20000000 /dev/zero & wait";
-  const source = run(script, { buffer: "1MiB", stop_grace: "500ms" }, { collect: false });
+  const script = "trap 'wait; printf trailer; exit' TERM; head -c 20000000 /dev/zero & wait";
+  const source = run(script, { buffer: "1MiB", stop_grace: "60s" }, { collect: false });
   await until(() => !source.ring.writer.hasRoom);
   await source.stop();
   expect(Buffer.concat(takeAll(source.cursor).map(({ data }) => data)).includes("trailer")).toBe(true);

@@ -31,6 +31,7 @@ export class FullDisk {
   root: string | undefined;
   private wait: Wait | undefined;
   private rootsTried = 0;
+  private hasHadLastTry = false;
   private sameSettings = new AbortController();
   private dropUntilMs = -Infinity;
   private lookedHomeMs = -Infinity;
@@ -61,6 +62,11 @@ export class FullDisk {
     if (error instanceof ReserveReachedError && error.never) throw error.never;
     const shortage = error instanceof ReserveReachedError ? error : await this.measure(writeBytes);
     if (policy === "stop") throw new OutOfSpaceError(`${this.describe(shortage)}, and when_full is "stop"`);
+    // The write may have failed before room was made and the stop was asked for.
+    if (context.hurry.aborted && !this.hasHadLastTry) {
+      this.hasHadLastTry = true;
+      return;
+    }
     const wait = this.noteWait(shortage);
     if (policy === "drop" || context.hurry.aborted) {
       await this.recorder.end(false);

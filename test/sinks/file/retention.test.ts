@@ -29,6 +29,7 @@ test("keep.size holds with the open file, and spares the last file however large
   const out = await fileSink({ name: "{index:1}", rotate: { records: 3 }, keep: { size: 750 } });
   feed(out.ring, numberedRecords(0, 8));
   await out.event("segment.deleted");
+  await until(() => !fileNames(out.dir).includes("1.part"));
   expect(fileNames(out.dir)).toEqual(["1", "2.part"]);
   feed(out.ring, numberedRecords(8, 9, 5000));
   await out.finish();
