@@ -22,6 +22,7 @@ const descriptors = new Map<number, number>();
 let unsent = 0;
 let dropped = 0;
 let exiting = false;
+let isReading = false;
 let ownLedger: Promise<SpaceLedger> | undefined;
 
 function send(message: Message): void {
@@ -77,6 +78,10 @@ const services: Services = {
   adopt(pid) {
     supervisor.tell("child", { pid, alive: true });
     return () => supervisor.tell("child", { pid, alive: false });
+  },
+  onReading() {
+    if (!isReading) supervisor.tell("reading", null);
+    isReading = true;
   },
   spaceClaims: (holder) => ({
     claim: (request) =>

@@ -20,6 +20,8 @@ export interface Services {
   /** Private memory, if there is no handle. */
   memory(handle: number | undefined): Memory;
   adopt(pid: number): () => void;
+  /** A source is ready. */
+  onReading(): void;
   spaceClaims(sink: string): SpaceClaims;
 }
 

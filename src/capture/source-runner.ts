@@ -241,6 +241,7 @@ export class SourceRunner {
       ready: (address) => {
         Object.assign(facts, { state: "running", error: undefined, address });
         this.silence?.begin();
+        services.onReading();
         this.announce(undefined);
       },
       listen: (server) => acceptOn(server, this.plan.settings, socket, services),

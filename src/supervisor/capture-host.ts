@@ -42,6 +42,7 @@ export class CaptureHost {
   private workingSinceMs: number | undefined;
   private failedStarts = 0;
   private pendingReport: Promise<void> | undefined;
+  private readonly finishedSinceAsking = new Set<string>();
   private misses = 0;
   private followUp: NodeJS.Immediate | undefined;
 
@@ -95,12 +96,13 @@ export class CaptureHost {
         ({ jobs, memoryBytes }) => {
           this.memoryBytes = memoryBytes;
           // An answer gets here later than a "finished" that was read together with it, and must not undo that.
-          for (const report of jobs) if (this.jobs.has(report.name)) this.services.onReport(report);
+          for (const report of jobs) if (!this.finishedSinceAsking.has(report.name)) this.services.onReport(report);
         },
         (error) => this.reportFault(error),
       )
       .finally(() => {
         this.pendingReport = undefined;
+        this.finishedSinceAsking.clear();
         this.misses = 0;
       });
     return this.pendingReport ?? Promise.resolve();
@@ -161,12 +163,16 @@ export class CaptureHost {
     this.backoff.abort();
     this.dismissed = false;
     this.workingSinceMs = undefined;
-    const process = new CaptureProcess(this.name, jobs, {
+    const process: CaptureProcess = new CaptureProcess(this.name, jobs, {
       holdings,
       lockFd,
       runId,
       methods: {
         event: ({ level, event, fields }) => report(level, event, fields),
+        // Its sinks may take seconds more to recover their files, and a kill meanwhile is no failure to start.
+        reading: () => {
+          if (this.process === process) this.workingSinceMs ??= this.services.clock.monotonic();
+        },
         finished: (final) => this.onFinished(final),
         claimSpace,
         releaseSpace,
@@ -192,6 +198,7 @@ export class CaptureHost {
     // A later job may be reviving it.
     if (!job || (job.id !== final.id && !job.retire)) return;
     this.jobs.delete(final.name);
+    if (this.pendingReport) this.finishedSinceAsking.add(final.name);
     this.services.onReport(final);
     // Once for all that finish together, since each pass takes time in proportion to the jobs that are left.
     this.followUp ??= setImmediate(() => {

@@ -1,4 +1,5 @@
 import { chmodSync, readdirSync, rmdirSync, statSync, symlinkSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { execa } from "execa";
@@ -87,6 +88,27 @@ test("a process that fails as it starts is tried again with backoff, up to resta
   expect(starts).toHaveLength(5);
   expect(starts[4] - exits[3]).toBeGreaterThanOrEqual(395);
   expect(run.all("ready")).toEqual([]);
+});
+
+test("a process that is killed while it reads is replaced at once, also if its sink has yet to open", async (context) => {
+  needLinux(context);
+  const dir = tempDir();
+  const header = join(dir, "header.txt");
+  const text = "NBIT 8\nBYTES_PER_SECOND 1000\n";
+  // The sink waits for this pipe as it would for a slow disk.
+  await execa("mkfifo", [header]);
+  const run = launch(
+    udpToFiles({ source: { restart: { backoff: "1h", max_backoff: "1h" } }, sink: { format: "dada", header } }),
+    { dir },
+  );
+  await run.event("capture.started");
+  for (let kills = 0; kills < 4; kills++) {
+    await until(async () => (await run.status()).sources[0].state === "running");
+    await kill(run);
+  }
+  expect(run.all("ready")).toEqual([]);
+  await writeFile(header, text);
+  await run.event("ready");
 });
 
 test("a successor starts although the folder that the run was started in is gone", async (context) => {
