@@ -46,6 +46,24 @@ function fastestCrc32(): (data: Buffer, crc: number) => number {
   }
 }
 
+/** A running CRC-32 whose next steps can be worked out early. A buffer's bytes must stay the same meanwhile. */
+export class CrcsAhead {
+  private readonly steps = new WeakMap<Buffer, { before: number; after: number }>();
+
+  prepare(crc: number, pieces: Buffer[]): void {
+    pieces.reduce((before, data) => {
+      const after = this.extend(before, data);
+      this.steps.set(data, { before, after });
+      return after;
+    }, crc);
+  }
+
+  extend(crc: number, data: Buffer): number {
+    const step = this.steps.get(data);
+    return step?.before === crc ? step.after : extendCrc(crc, data);
+  }
+}
+
 /** The CRC-32 of two pieces joined, from their own. A header that is rewritten then needs no second pass. */
 export function joinCrcs(first: number, second: number, secondBytes: number): number {
   let shifted = first;

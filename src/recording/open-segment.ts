@@ -5,7 +5,7 @@ import type { SegmentFacts, Stretch } from "../formats/segment-format.js";
 import { segmentFormat } from "../formats/segment-formats.js";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { isMissing } from "../system/disk.js";
-import { extendCrc } from "./checksum.js";
+import { CrcsAhead } from "./checksum.js";
 import { allFinished, writeAll } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
 import { type BlockHead, encodeBlock } from "./index-block.js";
@@ -35,6 +35,7 @@ const CHECKPOINT_EVERY_BYTES = 128 * 1024;
 export class OpenSegment {
   /** Of the whole file so far, where nothing in it is ever rewritten. */
   hash: Hash | undefined;
+  private readonly crcs = new CrcsAhead();
   private checkpointBytes = 0;
   private syncing: Promise<unknown> = Promise.resolve();
   private isClosed = false;
@@ -79,8 +80,11 @@ export class OpenSegment {
     return this.state.headerBytes + this.state.bodyBytes;
   }
 
-  /** After a failure the state is as it was, and `trim` takes the files back to it. */
-  async append({ batches, gaps, stretches, resume }: Addition): Promise<void> {
+  /**
+   * After a failure the state is as it was, and `trim` takes the files back to it. `upcoming` gives the payload that
+   * is likely to come next, whose checksum is then worked out during this write.
+   */
+  async append({ batches, gaps, stretches, resume }: Addition, upcoming?: () => Buffer[]): Promise<void> {
     const { state, files } = this;
     const { envelope } = segmentFormat(state.format);
     const body = batches.map((batch) => envelope?.wrap(batch) ?? batch.data);
@@ -108,7 +112,11 @@ export class OpenSegment {
     const block = encodeBlock(head, notes, encoder.data);
     const header = state.records === 0 && !state.foreign ? headerOf(state) : Buffer.alloc(0);
     await writeAll(this.store.disk, files.indexFd, [block], files.indexBytes);
-    await writeAll(this.store.disk, files.dataFd, [header, ...body], this.fileBytes - header.length);
+    const lookAhead = async () => {
+      if (upcoming && !envelope && state.checksumKind !== "none") this.crcs.prepare(head.crcAfter, upcoming());
+    };
+    const writing = writeAll(this.store.disk, files.dataFd, [header, ...body], this.fileBytes - header.length);
+    await allFinished([writing, lookAhead()]);
 
     for (const data of this.hash ? [header, ...body] : []) this.hash?.update(data);
     if (notes.checkpoint) this.checkpointBytes = block.length - encoder.data.length;
@@ -173,7 +181,7 @@ export class OpenSegment {
     }
     for (const data of body) {
       head.bodyBytes += data.length;
-      if (this.state.checksumKind !== "none") head.crcAfter = extendCrc(head.crcAfter, data);
+      if (this.state.checksumKind !== "none") head.crcAfter = this.crcs.extend(head.crcAfter, data);
     }
     const last = batches.at(-1);
     if (!last) return head;

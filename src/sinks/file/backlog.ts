@@ -36,6 +36,14 @@ export class Backlog {
     return true;
   }
 
+  /** While all that it holds is being written, and the ring has another full write: takes that, and gives its payload. */
+  fillAhead(writingBytes: number, writeBytes: number): Buffer[] {
+    if (this.bytes > writingBytes || this.cursor.waitingBytes < writeBytes) return [];
+    const first = this.pieces.length;
+    this.fill(this.bytes + writeBytes);
+    return this.pieces.slice(first).flatMap((piece) => (piece.kind === "records" ? [piece.data] : []));
+  }
+
   get isCrowded(): boolean {
     return this.pieces.length >= MOST_PIECES;
   }

@@ -17,7 +17,7 @@ import type { Sealer } from "./sealer.js";
 import { pause, retryDelayMs, type SinkParts } from "./sink-parts.js";
 import { SpaceBudget } from "./space-budget.js";
 
-const LARGEST_WRITE_BYTES = 4 * 1024 * 1024;
+const LARGEST_WRITE_BYTES = 8 * 1024 * 1024;
 /** The disk counts as full when a write of this size fails. */
 const SMALLEST_WRITE_BYTES = 32 * 1024;
 /** How long part of a sample, or a group of pictures that may not fit, is kept back: in all, and in silence. */
@@ -164,7 +164,7 @@ export class Pump {
     const bytesARun = segmentFormat(state.format).envelope ? 96 : 16;
     const extraBytes = 256 + runs * bytesARun + (recorder.segment ? 0 : state.headerBytes * Number(!state.foreign));
     await this.budget.spend(state.root, this.triedBytes + extraBytes, !recorder.segment);
-    await recorder.write(state, pieces);
+    await recorder.write(state, pieces, () => this.backlog.fillAhead(this.triedBytes, LARGEST_WRITE_BYTES));
     this.writeLimitBytes = Math.min(HOLD.bytes, 2 * this.writeLimitBytes);
     this.failures = 0;
     this.parts.troubles.clear("write");

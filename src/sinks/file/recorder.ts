@@ -57,13 +57,13 @@ export class Recorder {
   }
 
   /** Writes and commits. After a failure nothing of the pieces counts as written; call `takeBack`. */
-  async write(state: SegmentState, pieces: Piece[]): Promise<void> {
+  async write(state: SegmentState, pieces: Piece[], upcoming: () => Buffer[]): Promise<void> {
     const segment = this.segment ?? (await this.create(state));
     await this.checkFile(segment);
     // Once the books have used the reserve, it is made again before data can take its room.
     if (state.root === undefined && !this.parts.store.hasReserve) await this.parts.store.makeReserve();
     const addition = this.journal.describe(state, pieces);
-    await segment.append(addition);
+    await segment.append(addition, upcoming);
     this.journal.wrote(state, addition);
     this.syncLater(segment);
   }

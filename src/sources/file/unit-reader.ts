@@ -11,7 +11,7 @@ import { warnOfInput } from "./open-input.js";
 import { findSpot, type PassState, type Spot } from "./place.js";
 import type { Playback, Reader } from "./playback.js";
 
-const READ_BYTES = 1024 * 1024;
+const READ_BYTES = 4 * 1024 * 1024;
 
 /** Reads records of one size (bytes, samples, `fixed`) straight into the ring. Every range is plain arithmetic. */
 export class UnitReader implements Reader {
