@@ -2,18 +2,19 @@
 import { spawnSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { needPrograms, row, scratchDir, smoke } from "../harness.mjs";
+import { needPrograms, row, scratchDir, smoke, warmMemory } from "../harness.mjs";
 import { checkRecords, dataFiles } from "../payload.mjs";
 import { finish, recorders, socketOn, startSender } from "../recorders.mjs";
 
 const SECONDS = smoke ? 0.3 : 10;
-const [LOWEST, HIGHEST] = [40_000, 1_280_000];
+const [LOWEST, HIGHEST] = [25_000, 800_000];
 /** Each halves the range, which ends about a tenth wide. */
 const STEPS = smoke ? 1 : 5;
 
 async function keepsUp(name, rate, disk) {
   const dir = scratchDir({ disk });
   const recorder = await recorders[name](dir, 1316);
+  warmMemory(Math.min(rate * 1316 * SECONDS, 2 ** 31));
   const sender = startSender({ ports: [recorder.port], size: 1316, seconds: SECONDS, rate });
   const hasLost = () =>
     socketOn(recorder.port).drops > 0 || recorder.child.events?.some(({ event }) => event === "gap");

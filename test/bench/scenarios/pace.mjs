@@ -25,24 +25,27 @@ export async function run() {
   needPrograms("multicat");
   const dir = scratchDir();
   const [recording, stream] = [await makeRecording(dir), makeMulticatFiles(dir)];
-  const results = await alternate({
-    takeup: () => measure((port) => [process.execPath, CLI, "replay", recording, `udp://127.0.0.1:${port}`]),
-    multicat: () => measure((port) => ["multicat", "-U", stream, `127.0.0.1:${port}`]),
-  });
-  const at = (share) =>
+  const timeOn = (core) =>
+    alternate({
+      takeup: () => measure((port) => [process.execPath, CLI, "replay", recording, `udp://127.0.0.1:${port}`], core),
+      multicat: () => measure((port) => ["multicat", "-U", stream, `127.0.0.1:${port}`], core),
+    });
+  const at = (results, share) =>
     Object.fromEntries(
       Object.entries(results).map(([name, runs]) => [name, runs.map((one) => percentile(one, share))]),
     );
-  row("timing error at 5,000 datagrams a second, median", "µs", at(0.5));
-  row("timing error at 5,000 datagrams a second, 99th percentile", "µs", at(0.99), { atMost: 2 });
+  const free = await timeOn(undefined);
+  row("timing error at 5,000 datagrams a second, median", "µs", at(free, 0.5));
+  row("the same, 99th percentile", "µs", at(free, 0.99), { atMost: 2 });
+  row("the same with all of the sender's threads held to one core", "µs", at(await timeOn(Core.subject), 0.99));
 }
 
 /** Each datagram's distance from an even schedule, in microseconds. When the schedule began is left out. */
-async function measure(commandFor) {
+async function measure(commandFor, core) {
   const sources = { in: { type: "udp", address: "127.0.0.1", port: 0 } };
   const sinks = { out: { type: "file", from: "in", dir: "out" } };
   const receiver = await startTakeup({ sources, sinks }, { core: Core.load });
-  await startProgram(commandFor(receiver.port("in"))).exited;
+  await startProgram(commandFor(receiver.port("in")), { core }).exited;
   await receiver.stop();
   const lateness = [];
   let firstSecond;
