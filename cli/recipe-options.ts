@@ -37,7 +37,7 @@ function parseSetting(text: string, earlier: Record<string, string> = {}): Recor
   return { ...earlier, [name]: value };
 }
 
-export function parseShard(text: string): Shard {
+function parseShard(text: string): Shard {
   const [index = 0, count = 0] = /^\d+\/\d+$/.test(text) ? text.split("/").map(Number) : [];
   if (count < 1 || count > MOST_SHARDS)
     throw new InvalidArgumentError(`Write I/N, such as 0/4, with N from 1 to ${MOST_SHARDS}.`);

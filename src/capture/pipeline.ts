@@ -163,7 +163,11 @@ export class Pipeline {
       this.job.pausesOnly ||
       (!current?.over && !current?.leaving) ||
       (!action && this.sourceStaysEnded(before));
-    const keep = current && sameSocket && goesOn && (!action || (action.action === "update" && current.update(plan)));
+    // A udp sink chooses its sender by whether the stream is paced.
+    const sameTiming =
+      plan.settings.type !== "udp" || !before || Boolean(pacingOf(before.settings)) === this.ring.isPaced;
+    const fits = current && sameSocket && sameTiming && goesOn;
+    const keep = fits && (!action || (action.action === "update" && current.update(plan)));
     const runner = keep ? current : this.replaceSink(plan, current ?? this.removed.get(plan.name));
     runner.setPaused(this.job.paused.includes(plan.name));
     return keep ? undefined : runner;

@@ -95,9 +95,9 @@ export interface CaptureMethods {
 
 export interface SupervisorMethods {
   event(event: { level: Level; event: string; fields: EventFields }): void;
-  /** The source has ended and all its sinks are closed. */
   /** A source of the process has begun to read, whether or not its sinks have opened. Told once. */
   reading(nothing: null): void;
+  /** The source has ended and all its sinks are closed. */
   finished(report: JobReport): void;
   /** A command's process group, to be ended if this process is killed. */
   child(child: { pid: number; alive: boolean }): void;

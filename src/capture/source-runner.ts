@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { humanDuration } from "../formats/human.js";
+import { NO_SAMPLE_FACTS } from "../formats/stream-info.js";
 import { formatInstant, instantFromMs } from "../formats/time.js";
 import type { SourcePlan } from "../plan/plan.js";
 import { initialInfo } from "../plan/stream-facts.js";
@@ -258,6 +259,5 @@ export class SourceRunner {
 
 /** What the recipe says about a live stream, in a form that also clears what it no longer says. */
 function factsOf({ settings }: SourcePlan) {
-  const cleared = { samples: undefined, sampleBytes: undefined, cutBytes: undefined, bytesPerSecond: undefined };
-  return { ...cleared, extension: undefined, ...initialInfo(settings) };
+  return { ...NO_SAMPLE_FACTS, extension: undefined, ...initialInfo(settings) };
 }

@@ -13,7 +13,7 @@ export interface DiskSpace {
   freeBytes: number;
 }
 
-export const DF_LIMIT_MS = 3000;
+const DF_LIMIT_MS = 3000;
 
 // Its types describe the CommonJS build, where the function is one level down.
 const checkDiskSpace = exported as unknown as typeof exported.default;

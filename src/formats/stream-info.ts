@@ -72,3 +72,11 @@ export function withoutSamples(amount: Amount, info: StreamInfo, key: string): A
   }
   return { unit: "bytes", value: Math.ceil(amount.value * info.sampleBytes) };
 }
+
+/** Clears what an earlier part of a stream may have said about its samples. */
+export const NO_SAMPLE_FACTS = {
+  samples: undefined,
+  sampleBytes: undefined,
+  cutBytes: undefined,
+  bytesPerSecond: undefined,
+};

@@ -44,3 +44,9 @@ export function parseInstant(text: string): Instant | undefined {
   if (Number.isNaN(ms) || !new Date(`${date}T00:00:00Z`).toISOString().startsWith(date)) return undefined;
   return BigInt(ms) * 1_000_000n + BigInt(fraction.slice(0, 9).padEnd(9, "0"));
 }
+
+/** Null if there is no time to move. */
+export function shiftedTime(text: string | null, shift: bigint): string | null {
+  const time = parseInstant(text ?? "");
+  return time === undefined ? null : formatInstant(time + shift);
+}

@@ -32,7 +32,6 @@ export type Moment = { at: string } | { back: number };
 export type Endpoint = { scheme: "tcp" | "http"; host: string; port: number } | { scheme: "unix"; path: string };
 
 export type DatagramSettings = Pick<Schema.UdpSource, "rtp" | "skip_bytes" | "sequence">;
-export type CommandSettings = Pick<Schema.ExecSource, "command" | "env" | "cwd" | "stop_grace">;
 
 /** `uri` is resolved into the other keys. `port` is absent only with `fd`. */
 export interface UdpSourceSettings extends Omit<Schema.UdpSource, "uri"> {

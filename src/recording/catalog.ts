@@ -3,7 +3,7 @@ import { addGap, type StoredGap } from "./gaps.js";
 import { endOf, type Resume, type SealedSegment } from "./segment.js";
 
 /** Segments whose files are no longer there stay listed until there are more than this. */
-export const LISTED_ABSENT = 1000;
+const LISTED_ABSENT = 1000;
 
 export interface SegmentTally {
   segments: number;

@@ -1,4 +1,5 @@
 import type { Gap } from "../formats/records.js";
+import { mergeGaps } from "../stream/books.js";
 
 /** A gap and its place: the payload bytes and the records that the recording held before it. */
 export interface StoredGap extends Gap {
@@ -12,7 +13,7 @@ export interface StoredGap extends Gap {
 export const UNSYNCED = "unsynced";
 
 /** A list names this many gaps one by one. A segment's index still has the place of each. */
-export const LISTED_GAPS = 1000;
+const LISTED_GAPS = 1000;
 
 /** Adds a gap to a list that stays bounded: gaps of one kind are summed up at one place, or once the list is long. */
 export function addGap(list: StoredGap[], gap: StoredGap, listed = LISTED_GAPS): void {
@@ -20,13 +21,7 @@ export function addGap(list: StoredGap[], gap: StoredGap, listed = LISTED_GAPS):
     const earlier = list[at];
     if (!earlier || (earlier.record !== gap.record && list.length < listed)) break;
     if (!isSameKind(earlier, gap)) continue;
-    list[at] = {
-      ...earlier,
-      records: sum(earlier.records, gap.records),
-      bytes: sum(earlier.bytes, gap.bytes),
-      end: gap.end,
-      count: (earlier.count ?? 1) + (gap.count ?? 1),
-    };
+    list[at] = { ...earlier, ...mergeGaps(earlier, gap), count: (earlier.count ?? 1) + (gap.count ?? 1) };
     return;
   }
   list.push(gap);
@@ -41,10 +36,6 @@ function isSameKind(a: Gap, b: Gap): boolean {
     (a.records === null) === (b.records === null) &&
     (a.bytes === null) === (b.bytes === null)
   );
-}
-
-function sum(a: number | null, b: number | null): number | null {
-  return a === null || b === null ? null : a + b;
 }
 
 /** Notes that no writer was running. Several starts with no record between them make one such gap. */

@@ -41,7 +41,7 @@ export async function saveIfThereIsRoom(store: Store): Promise<void> {
 }
 
 /** False for another file that was given the name. A copy of the recording has other times, but the same bytes. */
-export async function isOwnFile({ disk, layout }: Store, segment: SealedSegment, file: StoredFile): Promise<boolean> {
+async function isOwnFile({ disk, layout }: Store, segment: SealedSegment, file: StoredFile): Promise<boolean> {
   const path = layout.sealed({ path: file.path, root: segment.root });
   const facts = await disk.stat(path);
   if (facts?.bytes !== file.bytes) return false;

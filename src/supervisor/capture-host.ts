@@ -122,7 +122,9 @@ export class CaptureHost {
   abort(): void {
     for (const job of this.jobs.values()) this.services.onCrash(job, "it was ended before it had finished");
     this.jobs.clear();
-    this.process?.kill();
+    this.backoff.abort();
+    if (this.process) this.process.kill();
+    else this.services.onChange();
   }
 
   private identity(): { process: string; pid: number | undefined; sources: string[] } {
@@ -151,7 +153,11 @@ export class CaptureHost {
       const failure = `its process could not be started: ${messageOf(error)}`;
       this.reportFault(new Error(failure));
       this.failedStarts = Math.max(FREE_FAILURES, this.failedStarts) + 1;
-      this.booted = this.restart(failure);
+      const failures = failuresOf([...this.jobs.values()], failure);
+      for (const job of [...this.jobs.values()]) if (this.givesUp(job)) this.applyRestartPolicy(job, failure);
+      if (this.jobs.size > 0) void this.restart(failure);
+      else setImmediate(this.services.onChange);
+      this.booted = Promise.resolve(failures);
       return this.booted;
     }
   }
@@ -231,16 +237,19 @@ export class CaptureHost {
 
   private applyRestartPolicy(job: Job, cause: string): void {
     const { name, settings, sinks } = job.plan;
-    const { policy, attempts = Number.POSITIVE_INFINITY } = settings.restart;
     for (const sink of sinks) this.services.releaseSpace(sink.name);
     // Without shared memory its place in the input is gone, and starting over would write everything twice.
     const placeIsLost = job.ring === undefined && (settings.type === "file" || settings.type === "recording");
-    const givenUp = this.failedStarts > (job.retire ? FREE_FAILURES : attempts);
-    const reason = givenUp || placeIsLost || (policy === "never" && !job.retire) ? cause : undefined;
+    const givenUp = this.givesUp(job);
+    const reason = givenUp || placeIsLost || (settings.restart.policy === "never" && !job.retire) ? cause : undefined;
     if (givenUp) this.jobs.delete(name);
     // A successor still has to write what the ring holds, and seal the files.
     else if (reason) this.jobs.set(name, { ...job, retire: true });
     this.services.onCrash(job, reason);
+  }
+
+  private givesUp({ retire, plan }: Job): boolean {
+    return this.failedStarts > (retire ? FREE_FAILURES : (plan.settings.restart.attempts ?? Number.POSITIVE_INFINITY));
   }
 
   private restart(failure: string): Promise<Failure[]> {
@@ -256,8 +265,10 @@ export class CaptureHost {
       if (!signal.aborted && this.jobs.size > 0) void this.boot(false);
     });
     // Whoever waits for an answer must not wait for ever.
-    return Promise.resolve(
-      jobs.map(({ plan }) => ({ component: componentKey("source", plan.name), message: failure, fatal: true })),
-    );
+    return Promise.resolve(failuresOf(jobs, failure));
   }
+}
+
+function failuresOf(jobs: Job[], message: string): Failure[] {
+  return jobs.map(({ plan }) => ({ component: componentKey("source", plan.name), message, fatal: true }));
 }

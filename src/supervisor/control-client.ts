@@ -13,8 +13,6 @@ export type ControlRequest =
 
 export type ControlReply = { result: unknown } | { error: string; usage: boolean };
 
-export class NotRunning extends Error {}
-
 /** Sends one request to the run of a recipe, and resolves to its answer. */
 export async function askSupervisor(recipe: string, request: ControlRequest, shard?: Shard): Promise<unknown> {
   checkRuntimeDir();
@@ -35,7 +33,7 @@ export async function askSupervisor(recipe: string, request: ControlRequest, sha
     return reply.result;
   }
   const which = shard ? `shard ${shard.index}/${shard.count} of ${recipe}` : recipe;
-  throw new NotRunning(
+  throw new Error(
     `${which} is not running under this user; start it with "takeup run"${shard ? "" : ", or name its --shard"}`,
   );
 }

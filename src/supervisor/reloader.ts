@@ -122,8 +122,9 @@ export class Reloader {
 
   private async isBeingWritten(): Promise<boolean> {
     if (!hasFastPath()) return false;
-    const { isOpenForWriting } = await import("../system/linux/open-for-writing.js");
     try {
+      // An upgrade under a running supervisor takes this part of the bundle away, and reloads must go on without it.
+      const { isOpenForWriting } = await import("../system/linux/open-for-writing.js");
       return isOpenForWriting(this.recipe.path);
     } catch {
       // Reading it will tell what is wrong.

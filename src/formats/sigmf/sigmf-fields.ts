@@ -20,7 +20,7 @@ export interface Kept {
 const core = (names: string) => names.split(" ").map((name) => `core:${name}`);
 
 /** They describe one data file, so the writer works them out afresh. */
-export const FILE_KEYS = [
+const FILE_KEYS = [
   ...core("datatype sample_rate num_channels version sha512 offset dataset trailing_bytes metadata_only"),
   ...core("sample_start global_index datetime header_bytes data_doi meta_doi"),
 ];

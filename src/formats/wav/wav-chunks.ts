@@ -62,7 +62,7 @@ export function parseFmt(body: Buffer, bigEndian = false, position = 0) {
 }
 
 /** I and Q become two channels. */
-export function wavChannels({ type, channels }: Samples): number {
+function wavChannels({ type, channels }: Samples): number {
   return channels * (type.startsWith("c") ? 2 : 1);
 }
 

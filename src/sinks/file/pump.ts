@@ -1,7 +1,7 @@
 import { setImmediate as turn } from "node:timers/promises";
 import { segmentFormat } from "../../formats/segment-formats.js";
 import type { SegmentState } from "../../recording/segment.js";
-import { comparePositions } from "../../stream/stream.js";
+import { comparePositions, type Position } from "../../stream/stream.js";
 import { isDiskFull } from "../../system/disk.js";
 import { codeOf, messageOf } from "../../system/errors.js";
 import { Backlog, leftOut, type Piece } from "./backlog.js";
@@ -47,6 +47,7 @@ export class Pump {
   private triedBytes = 0;
   /** What the last step kept back. */
   private held: { bytes: number; sinceMs: number } | undefined;
+  private seen: Position;
   private lastNewsMs = 0;
   private failures = 0;
 
@@ -55,6 +56,7 @@ export class Pump {
     private readonly machinery: Machinery,
   ) {
     const { stream, cursor } = parts.context;
+    this.seen = cursor.position;
     this.holdBytes = Math.min(HOLD.bytes, stream.capacityBytes / 2);
     this.rotation = new Rotation(parts, this.holdBytes);
     this.budget = new SpaceBudget(parts);
@@ -133,10 +135,10 @@ export class Pump {
 
   private fill(): boolean {
     const { cursor, clock } = this.parts.context;
-    const { position } = cursor;
     this.gatherer.caughtUp();
     const hasMore = this.backlog.fill((this.held?.bytes ?? 0) + Math.min(LARGEST_WRITE_BYTES, this.holdBytes));
-    if (comparePositions(cursor.position, position) !== 0) this.lastNewsMs = clock.monotonic();
+    if (comparePositions(cursor.position, this.seen) !== 0) this.lastNewsMs = clock.monotonic();
+    this.seen = cursor.position;
     return hasMore;
   }
 
@@ -164,7 +166,8 @@ export class Pump {
     const bytesARun = segmentFormat(state.format).envelope ? 96 : 16;
     const extraBytes = 256 + runs * bytesARun + (recorder.segment ? 0 : state.headerBytes * Number(!state.foreign));
     await this.budget.spend(state.root, this.triedBytes + extraBytes, !recorder.segment);
-    await recorder.write(state, pieces, () => this.backlog.fillAhead(this.triedBytes, LARGEST_WRITE_BYTES));
+    const upcoming = () => (this.failures > 0 ? [] : this.backlog.fillAhead(this.triedBytes, LARGEST_WRITE_BYTES));
+    await recorder.write(state, pieces, upcoming);
     this.writeLimitBytes = Math.min(HOLD.bytes, 2 * this.writeLimitBytes);
     this.failures = 0;
     this.parts.troubles.clear("write");

@@ -1,16 +1,16 @@
 import { sleep } from "../../system/clock.js";
-import { SendingSocket } from "../../system/linux/sending-socket.js";
+import { FULL_BUFFER_WAIT_MS, SendingSocket } from "../../system/linux/sending-socket.js";
 import type { SinkContext } from "../sink.js";
 import { type Destination, SEND_BUFFER_BYTES, type Sender } from "./sender.js";
 
-/** Short enough that a full send buffer does not run empty meanwhile. */
-const FULL_BUFFER_WAIT_MS = 1;
+/** What a timed sender has queued stays in the source's buffer, and a smaller one would hold a fast stream back. */
+const LEAST_TIMED_BUFFER_BYTES = 16 * 1024 * 1024;
 
 export async function openSender(destination: Destination, { clock, stream, cursor }: SinkContext): Promise<Sender> {
   const socket = new SendingSocket(destination.address, destination.port);
   try {
     socket.configure({ ...destination, bufferBytes: SEND_BUFFER_BYTES });
-    if (stream.isPaced) {
+    if (stream.isPaced && stream.capacityBytes >= LEAST_TIMED_BUFFER_BYTES) {
       const { openTimedSender } = await import("./timed-sender.js");
       const timed = await openTimedSender(socket, cursor.passedRecords, clock);
       if (timed) return timed;

@@ -1,6 +1,6 @@
 import { humanBytes } from "../../formats/human.js";
 import type { Gap } from "../../formats/records.js";
-import { formatInstant, instantFromMs, instantOf, parseInstant } from "../../formats/time.js";
+import { instantFromMs, instantOf, shiftedTime } from "../../formats/time.js";
 import { PermanentError } from "../../system/errors.js";
 import { RisingTimes } from "../rising-times.js";
 import type { PlacedPiece } from "./joined-files.js";
@@ -124,12 +124,8 @@ export class Playback {
   /** Stores a gap, at the times that this pass gives it. */
   gap(gap: Gap): void {
     const shift = this.sampleClock ? BigInt(this.sampleClock.state.shift) : instantOf(...this.risingTimes.state.shift);
-    const moved = (text: string | null) => {
-      const time = parseInstant(text ?? "");
-      return time === undefined ? null : formatInstant(time + shift);
-    };
     this.ready();
-    this.context.writer.gap({ ...gap, start: moved(gap.start), end: moved(gap.end) });
+    this.context.writer.gap({ ...gap, start: shiftedTime(gap.start, shift), end: shiftedTime(gap.end, shift) });
     this.sampleClock?.advance(gap.bytes ?? 0);
   }
 

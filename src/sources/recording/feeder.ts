@@ -1,6 +1,6 @@
 import { Flag, type Gap } from "../../formats/records.js";
 import type { StreamInfo } from "../../formats/stream-info.js";
-import { formatInstant, instantOf, parseInstant } from "../../formats/time.js";
+import { instantOf, shiftedTime } from "../../formats/time.js";
 import type { RangeSettings } from "../../recipe/settings.js";
 import type { StoredRecords } from "../../recording/recording.js";
 import { RisingTimes } from "../rising-times.js";
@@ -141,12 +141,12 @@ export class Feeder {
 
   private addGaps(gaps: Gap[]): void {
     const shift = instantOf(...this.times.state.shift);
-    const moved = (text: string | null) => {
-      const time = parseInstant(text ?? "");
-      return time === undefined ? null : formatInstant(time + shift);
-    };
     for (const gap of gaps.splice(0)) {
-      (this.reframer?.intake ?? this.context.writer).gap({ ...gap, start: moved(gap.start), end: moved(gap.end) });
+      (this.reframer?.intake ?? this.context.writer).gap({
+        ...gap,
+        start: shiftedTime(gap.start, shift),
+        end: shiftedTime(gap.end, shift),
+      });
     }
   }
 }

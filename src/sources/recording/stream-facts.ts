@@ -1,15 +1,12 @@
-import { type StreamInfo, sampleFacts } from "../../formats/stream-info.js";
+import { NO_SAMPLE_FACTS, type StreamInfo, sampleFacts } from "../../formats/stream-info.js";
 import { instantOf, parseInstant } from "../../formats/time.js";
 import type { RecordingSourceSettings } from "../../recipe/settings.js";
 import type { StoredRecords } from "../../recording/recording.js";
 
-/** Facts that an earlier part of the recording may have had, and that must not outlast it. */
-const SAMPLE_FACTS = { samples: undefined, sampleBytes: undefined, cutBytes: undefined, bytesPerSecond: undefined };
-
 /** What a recording says about its stream, overridden by the recipe. `origin` is left to `originOf`. */
 export function streamFacts(settings: RecordingSourceSettings, stored: StreamInfo): StreamInfo {
   const { origin: _, extension, header, keyframes, ...rest } = stored;
-  const facts: StreamInfo = { ...SAMPLE_FACTS, ...rest, meta: { ...stored.meta, ...settings.meta } };
+  const facts: StreamInfo = { ...NO_SAMPLE_FACTS, ...rest, meta: { ...stored.meta, ...settings.meta } };
   if (settings.framing === undefined) Object.assign(facts, { extension, header, keyframes });
   Object.assign(facts, statedSamples(settings, stored));
   if (stored.clock === "arrival") facts.clock = "stored";

@@ -105,7 +105,7 @@ export class DatagramSlots {
       // A page fault is where a kill can interrupt the kernel's copy, and the datagram would be gone.
       this.memory.fill(0, overflow + slotBytes, overflow + this.usualBytes);
     }
-    this.memory.fill(0, NAMES, OVERFLOWS).fill(0, PAYLOADS, PAYLOADS + SLOTS * slotBytes);
+    this.memory.fill(0, NAMES, OVERFLOWS).fill(0, PAYLOADS, PAYLOADS + this.usableSlots(slotBytes) * slotBytes);
     this.header[Header.slotBytes] = this.slotBytes = slotBytes;
     this.views = [];
     this.withSenders = true;
@@ -203,6 +203,13 @@ export class DatagramSlots {
     this.evenBatches = wasFull && shortest === longest && longest !== this.slotBytes ? this.evenBatches + 1 : 0;
     if (this.evenBatches === PROOF_BATCHES && longest > 0) this.prepare(longest);
     else if (longest > this.slotBytes && this.slotBytes < this.usualBytes) this.prepare();
+    else if (longest <= this.usualBytes && this.slotBytes > this.usualBytes) this.prepare();
+    this.offered = Math.min(this.offered, this.usableSlots(this.slotBytes));
+  }
+
+  /** Slots that are longer than usual take no more memory than one batch. */
+  private usableSlots(slotBytes: number): number {
+    return slotBytes > this.usualBytes ? Math.min(SLOTS, Math.ceil(BATCH_BYTES / slotBytes)) : SLOTS;
   }
 
   private askForSenders(wanted: boolean): void {

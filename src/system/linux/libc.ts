@@ -47,7 +47,7 @@ export function addressOf(data: ArrayBufferView): bigint {
   return koffi.address(data.buffer) + BigInt(data.byteOffset);
 }
 
-const fcntl = libc("int fcntl(int fd, int command, long argument)");
+export const fcntl = libc("int fcntl(int fd, int command, long argument)");
 const F_DUPFD_CLOEXEC = 1030;
 
 /** A second descriptor for the same open file, which children do not inherit. */

@@ -1,8 +1,7 @@
 import { closeSync, openSync } from "node:fs";
 import { constants } from "node:os";
-import { lastErrorCode, libc } from "./libc.js";
+import { fcntl, lastErrorCode } from "./libc.js";
 
-const fcntl = libc("int fcntl(int fd, int command, long argument)");
 const F_SETSIG = 10;
 const F_SETLEASE = 1024;
 const F_RDLCK = 0;

@@ -26,6 +26,8 @@ const IPV6_MULTICAST_HOPS: SocketOption = [IPPROTO_IPV6, 18];
 
 /** A process killed before it notes a call's result sends this many again. */
 export const DATAGRAMS_PER_CALL = 64;
+/** Short enough that a full send buffer does not run empty meanwhile. */
+export const FULL_BUFFER_WAIT_MS = 1;
 export const MMSGHDR_BYTES = 64;
 const Mmsghdr = { name: 0, nameBytes: 8, iov: 16, iovCount: 24 };
 const IOVEC_BYTES = 16;

@@ -14,7 +14,7 @@ export const IPPROTO_IPV6 = 41;
 export type SocketOption = readonly [level: number, name: number];
 
 export const SO_REUSEADDR: SocketOption = [SOL_SOCKET, 2];
-export const SO_TYPE: SocketOption = [SOL_SOCKET, 3];
+const SO_TYPE: SocketOption = [SOL_SOCKET, 3];
 export const SO_REUSEPORT: SocketOption = [SOL_SOCKET, 15];
 export const SO_DOMAIN: SocketOption = [SOL_SOCKET, 39];
 

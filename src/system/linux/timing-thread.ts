@@ -1,7 +1,7 @@
 // The entry point of a thread that sends datagrams at their times. It does nothing else and makes next to no garbage.
 import { parentPort, workerData } from "node:worker_threads";
 import { koffi } from "./libc.js";
-import { DATAGRAMS_PER_CALL, MMSGHDR_BYTES, sendmmsg } from "./sending-socket.js";
+import { DATAGRAMS_PER_CALL, FULL_BUFFER_WAIT_MS, MMSGHDR_BYTES, sendmmsg } from "./sending-socket.js";
 import { Control, clockOriginMs, TIMETABLE_SLOTS, type Timetable } from "./timetable.js";
 import { wakePromptly } from "./wake-promptly.js";
 
@@ -9,8 +9,6 @@ import { wakePromptly } from "./wake-promptly.js";
 const SPIN_MS = 0.04;
 /** Lateness up to this is made up for at once. After more, the queue is played at double speed until it is on time. */
 const STALL_MS = 100;
-/** Short enough that a full send buffer does not run empty meanwhile. */
-const FULL_BUFFER_WAIT_MS = 1;
 
 const { control, dueMs, progress, progressAddress, fd, messagesAddress } = workerData as Timetable;
 const noted = new Float64Array(koffi.view(progressAddress, 8));
