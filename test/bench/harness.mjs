@@ -35,10 +35,11 @@ export function scratchDir({ disk = false } = {}) {
  * four times as long. That would count against whoever writes most, so memory is used and freed just before a run.
  */
 export function warmMemory(bytes) {
-  const path = join(scratchDir(), "ballast");
+  const dir = scratchDir();
+  const path = join(dir, "ballast");
   const { status } = spawnSync("dd", ["if=/dev/zero", `of=${path}`, "bs=1M", `count=${Math.ceil(bytes / 2 ** 20)}`]);
   if (status !== 0) throw new Error(`cannot write ${bytes} bytes to ${path}`);
-  rmSync(path);
+  rmSync(dir, { recursive: true });
 }
 
 export function needPrograms(...names) {

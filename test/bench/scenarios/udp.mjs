@@ -1,6 +1,6 @@
 // UDP to files on tmpfs: the rate kept under overload, and the processor time at a rate that all can keep.
 import { spawnSync } from "node:child_process";
-import { rmSync, writeFileSync } from "node:fs";
+import { rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf, warmMemory } from "../harness.mjs";
@@ -9,7 +9,7 @@ import { drained, finish, recorders, startBareLoop, startSender } from "../recor
 
 const SECONDS = smoke ? 0.3 : 2.5;
 /** A recorder runs for months, so V8's compiling in its first seconds is left out. */
-const WARM_UP_SECONDS = smoke ? 0.3 : 8;
+const WARM_UP_SECONDS = smoke ? 0.3 : 13;
 /** More than anyone writes here. */
 const BYTES_PER_SECOND = 1.2e9;
 const starters = { ...recorders, bare: startBareLoop };
@@ -20,7 +20,16 @@ async function keptRate(name, size, keys = undefined) {
   const dir = scratchDir();
   const recorder = await starters[name](dir, size, keys);
   const flood = (seconds, first) => startSender({ ports: [recorder.port], size, seconds, first }).result;
-  const { sent: first } = await flood(name === "takeup" ? WARM_UP_SECONDS : WARM_UP_SECONDS / 16, 0);
+  // The warm-up's sealed files are counted and deleted as they come, so that it writes to memory that is in use.
+  let deletedRecords = 0;
+  const deleting = setInterval(() => {
+    for (const file of name === "takeup" ? dataFiles(dir).filter((one) => !one.endsWith(".part")) : []) {
+      deletedRecords += statSync(file).size / size;
+      rmSync(file);
+    }
+  }, 500);
+  const warmUp = flood(name === "takeup" ? WARM_UP_SECONDS : WARM_UP_SECONDS / 30, 0);
+  const { sent: first } = await warmUp.finally(() => clearInterval(deleting));
   await drained(recorder);
   warmMemory(SECONDS * BYTES_PER_SECOND * Math.min(1, size / 2000));
   const { sent, startedMs, seconds } = await flood(SECONDS, first);
@@ -34,8 +43,8 @@ async function keptRate(name, size, keys = undefined) {
     const lost = [...sources, ...sinks]
       .flatMap((one) => Object.values(one.lost))
       .reduce((sum, loss) => sum + loss.records, 0);
-    if (records + lost !== first + sent)
-      throw new Error(`sent ${first + sent}, but ${records} were recorded and ${lost} reported lost`);
+    if (deletedRecords + records + lost !== first + sent)
+      throw new Error(`sent ${first + sent}, but ${deletedRecords + records} were recorded and ${lost} reported lost`);
     offered.push(sent / seconds / 1000);
   }
   return fromFirst / (finishedMs - startedMs);
@@ -45,7 +54,7 @@ async function keptRate(name, size, keys = undefined) {
 async function cpuPerDatagram(name, keys = undefined) {
   const [dir, rate, rtp] = [scratchDir(), 100_000, keys !== undefined];
   const recorder = await recorders[name](dir, 1316, keys);
-  const warmUpSeconds = name === "takeup" ? 1.5 * WARM_UP_SECONDS : WARM_UP_SECONDS / 8;
+  const warmUpSeconds = name === "takeup" ? WARM_UP_SECONDS : WARM_UP_SECONDS / 13;
   const size = 1316 + (rtp ? RTP_BYTES : 0);
   const sender = startSender({ ports: [recorder.port], size, seconds: warmUpSeconds + SECONDS + 1, rate, rtp });
   await delay(warmUpSeconds * 1000);
