@@ -43,9 +43,9 @@ export async function createIntake(
       cutter.interrupt(gap.records);
       writer.gap(gap);
     },
-    flush() {
+    flush(options) {
       output.beginLeftover();
-      unwrapper?.flush();
+      unwrapper?.flush(options?.mayGoOn ?? false);
       cutter.interrupt(null);
     },
     save: () => cutter.carry.checkpoint(saveAll(parts)),

@@ -12,8 +12,11 @@ export interface Intake {
   mark(): void;
   /** Input was lost here. Datagrams counted in it are not counted again when their sequence numbers are missed. */
   gap(gap: Gap): void;
-  /** The input ends or breaks here. A partial record is kept as a record of its own, and reported. */
-  flush(): void;
+  /**
+   * The input ends or breaks here. A partial record is kept as a record of its own, and reported. With `mayGoOn`, an
+   * intake that takes over from `save` expects the next sequence number.
+   */
+  flush(options?: { mayGoOn: boolean }): void;
   /**
    * What another intake needs to go on from here (a partial record, sequence state), for the checkpoint.
    * Valid until the next call of any method.

@@ -61,6 +61,18 @@ test("a source that moves to another process is read while a slow sink leaves", 
   await expectExact(join(run.dir, "out"), 100);
 });
 
+test("numbers that go missing just as a reload replaces the source are counted", async (context) => {
+  needLinux(context);
+  const recipe = (mtu) => udpToFiles({ source: { mtu, sequence: { size: 8 } } });
+  const run = await start(recipe(1500));
+  await sendNumbered(await run.port("in"), { count: 10 }).done;
+  await run.edit(recipe(9000));
+  await sendNumbered(await run.port("in"), { first: 15, count: 10 }).done;
+  await run.stop();
+  const [{ received, lost }] = (await run.event("summary")).sources;
+  expect({ received, lost }).toMatchObject({ received: { records: 20 }, lost: { sequence: { records: 5, gaps: 1 } } });
+});
+
 test("a stop in the midst of a reload ends the run", async (context) => {
   needLinux(context);
   const recipe = udpToFiles();

@@ -80,10 +80,12 @@ export class Unwrapper extends FieldState {
     this.context.writer.gap(filled ? { ...gap, bytes: lost * state.payloadBytes, filled } : gap);
   }
 
-  /** The input ends, and what comes next has a numbering of its own. */
-  flush(): void {
+  /** The input ends. Unless it may go on, what comes next has a numbering of its own. */
+  flush(mayGoOn: boolean): void {
     this.writeZeros(this.state.promised);
-    Object.assign(this.state, { reported: 0, promised: 0, payloadBytes: 0, jumped: 0 });
+    this.state.promised = 0;
+    if (mayGoOn) return;
+    Object.assign(this.state, { reported: 0, payloadBytes: 0, jumped: 0 });
     this.tracker.forget();
   }
 

@@ -90,7 +90,8 @@ export class SocketReader {
   }
 
   finish(): void {
-    this.intake.flush();
+    // After a reload, another reader may take the same socket over.
+    this.intake.flush({ mayGoOn: true });
     this.commit();
   }
 
