@@ -86,7 +86,8 @@ test("a replay that was stopped for a while does not catch up in one burst", asy
   const [left, resumed] = [50 - received.length, performance.now()];
   process.kill(pid, "SIGCONT");
   await count(50);
-  expect(performance.now() - resumed).toBeGreaterThan((left - 2) * 20);
+  // What the sink had queued plays at double speed, and on a loaded machine that can be much of the rest.
+  expect(performance.now() - resumed).toBeGreaterThan((left - 2) * 10);
 });
 
 test("a paced udp sink sends each datagram once through reloads, and through kills but for the last call's", async (context) => {
