@@ -6,6 +6,8 @@ import type { ChecksumKind } from "./segment.js";
 
 /** Below this size, the call into the addon costs more than it saves. */
 const SMALL_BYTES = 2048;
+/** Joining two CRCs takes as long as working out that of some 50 KiB. */
+const WORTH_JOINING_BYTES = 1024 * 1024;
 
 let largeCrc32: ((data: Buffer, crc: number) => number) | undefined;
 
@@ -32,6 +34,8 @@ export function kindOf(checksum: string | undefined): ChecksumKind {
 export function extendCrc(crc: number, data: Buffer): number {
   // zlib takes an empty buffer that has no memory as a request to start again from 0.
   if (data.length < SMALL_BYTES) return data.length === 0 ? crc : crc32(data, crc);
+  const prepared = crcsAhead.get(data);
+  if (prepared !== undefined) return joinCrcs(crc, prepared, data.length);
   largeCrc32 ??= fastestCrc32();
   return largeCrc32(data, crc);
 }
@@ -46,22 +50,12 @@ function fastestCrc32(): (data: Buffer, crc: number) => number {
   }
 }
 
-/** A running CRC-32 whose next steps can be worked out early. A buffer's bytes must stay the same meanwhile. */
-export class CrcsAhead {
-  private readonly steps = new WeakMap<Buffer, { before: number; after: number }>();
+/** Those of pieces alone, which can be joined to whatever comes before them: the same file's start, or nothing. */
+const crcsAhead = new WeakMap<Buffer, number>();
 
-  prepare(crc: number, pieces: Buffer[]): void {
-    pieces.reduce((before, data) => {
-      const after = this.extend(before, data);
-      this.steps.set(data, { before, after });
-      return after;
-    }, crc);
-  }
-
-  extend(crc: number, data: Buffer): number {
-    const step = this.steps.get(data);
-    return step?.before === crc ? step.after : extendCrc(crc, data);
-  }
+/** Does the work of a later `extendCrc` now. The bytes must stay the same for as long as the buffer is in use. */
+export function prepareCrc(data: Buffer): void {
+  if (data.length >= WORTH_JOINING_BYTES && !crcsAhead.has(data)) crcsAhead.set(data, extendCrc(0, data));
 }
 
 /** The CRC-32 of two pieces joined, from their own. A header that is rewritten then needs no second pass. */

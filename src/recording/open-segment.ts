@@ -5,7 +5,7 @@ import type { SegmentFacts, Stretch } from "../formats/segment-format.js";
 import { segmentFormat } from "../formats/segment-formats.js";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { isMissing } from "../system/disk.js";
-import { CrcsAhead } from "./checksum.js";
+import { extendCrc, prepareCrc } from "./checksum.js";
 import { allFinished, writeAll } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
 import { type BlockHead, encodeBlock } from "./index-block.js";
@@ -35,7 +35,6 @@ const CHECKPOINT_EVERY_BYTES = 128 * 1024;
 export class OpenSegment {
   /** Of the whole file so far, where nothing in it is ever rewritten. */
   hash: Hash | undefined;
-  private readonly crcs = new CrcsAhead();
   private checkpointBytes = 0;
   private syncing: Promise<unknown> = Promise.resolve();
   private isClosed = false;
@@ -113,7 +112,7 @@ export class OpenSegment {
     const header = state.records === 0 && !state.foreign ? headerOf(state) : Buffer.alloc(0);
     await writeAll(this.store.disk, files.indexFd, [block], files.indexBytes);
     const lookAhead = async () => {
-      if (upcoming && !envelope && state.checksumKind !== "none") this.crcs.prepare(head.crcAfter, upcoming());
+      if (upcoming && !envelope && state.checksumKind !== "none") upcoming().forEach(prepareCrc);
     };
     const writing = writeAll(this.store.disk, files.dataFd, [header, ...body], this.fileBytes - header.length);
     await allFinished([writing, lookAhead()]);
@@ -181,7 +180,7 @@ export class OpenSegment {
     }
     for (const data of body) {
       head.bodyBytes += data.length;
-      if (this.state.checksumKind !== "none") head.crcAfter = this.crcs.extend(head.crcAfter, data);
+      if (this.state.checksumKind !== "none") head.crcAfter = extendCrc(head.crcAfter, data);
     }
     const last = batches.at(-1);
     if (!last) return head;

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { Flag, type Gap } from "../formats/records.js";
 import type { StreamInfo } from "../formats/stream-info.js";
@@ -11,6 +12,8 @@ import { earlier, ORIGIN, type Position, type StreamWriter } from "./stream.js";
 export type Admit = (bytes: number, count: number, ms: number) => number;
 
 const NO_CHECKPOINT = new Uint8Array(0);
+/** No sink gets through this much while its source pauses for a moment. */
+const FAR_AHEAD_BYTES = 32 * 1024 * 1024;
 
 function powerOfTwoFrom(least: number): number {
   return 2 ** Math.ceil(Math.log2(least));
@@ -71,8 +74,10 @@ export class RingWriter implements StreamWriter {
     return this.ring.hasRoom;
   }
 
-  room(signal: AbortSignal): Promise<void> {
-    return this.ring.until(() => this.ring.hasRoom, signal);
+  async room(signal: AbortSignal): Promise<void> {
+    await this.ring.until(() => this.ring.hasRoom, signal);
+    // The sink that made room is what holds things up, so it gets to start its next write before we start a read.
+    if (this.ring.usedBytes >= FAR_AHEAD_BYTES) await delay(2);
   }
 
   describe(facts: Partial<StreamInfo>): void {

@@ -53,6 +53,16 @@ test.for([
   expect((await takeup(["verify", join(dir, "out")])).exitCode).toBe(0);
 });
 
+test("a copy that outruns its sink is exact, and so are the checksums that were worked out ahead", async () => {
+  const data = randomBytes(30_000_001);
+  const dir = folderOf({ in: data });
+  const run = launch(copy({ repeat: 7 }, { rotate: { size: "40MiB" } }), { dir });
+
+  expect((await run.exited).exitCode).toBe(0);
+  expect(joinedSegments(join(dir, "out")).equals(Buffer.alloc(7 * data.length, data))).toBe(true);
+  expect((await takeup(["verify", join(dir, "out")])).exitCode).toBe(0);
+});
+
 test("kills at full speed leave a copy exact", async (context) => {
   needLinux(context);
   const data = randomBytes(3_000_001);

@@ -17,7 +17,8 @@ import type { Sealer } from "./sealer.js";
 import { pause, retryDelayMs, type SinkParts } from "./sink-parts.js";
 import { SpaceBudget } from "./space-budget.js";
 
-const LARGEST_WRITE_BYTES = 8 * 1024 * 1024;
+/** A write is also a block, which a reader takes in one piece and decodes run by run. A stream of bytes has few runs. */
+const LARGEST_WRITE_BYTES = { messages: 8 * 1024 * 1024, bytes: 16 * 1024 * 1024 };
 /** The disk counts as full when a write of this size fails. */
 const SMALLEST_WRITE_BYTES = 32 * 1024;
 /** How long part of a sample, or a group of pictures that may not fit, is kept back: in all, and in silence. */
@@ -43,7 +44,7 @@ export class Pump {
   readonly gatherer: Gatherer;
   private readonly backlog: Backlog;
   private readonly holdBytes: number;
-  private writeLimitBytes = LARGEST_WRITE_BYTES;
+  private writeLimitBytes = LARGEST_WRITE_BYTES.bytes;
   private triedBytes = 0;
   /** What the last step kept back. */
   private held: { bytes: number; sinceMs: number } | undefined;
@@ -133,10 +134,14 @@ export class Pump {
     return hasMore;
   }
 
+  private get fullWriteBytes(): number {
+    return LARGEST_WRITE_BYTES[this.parts.context.stream.info.messages ? "messages" : "bytes"];
+  }
+
   private fill(): boolean {
     const { cursor, clock } = this.parts.context;
     this.gatherer.caughtUp();
-    const hasMore = this.backlog.fill((this.held?.bytes ?? 0) + Math.min(LARGEST_WRITE_BYTES, this.holdBytes));
+    const hasMore = this.backlog.fill((this.held?.bytes ?? 0) + Math.min(this.fullWriteBytes, this.holdBytes));
     if (comparePositions(cursor.position, this.seen) !== 0) this.lastNewsMs = clock.monotonic();
     this.seen = cursor.position;
     return hasMore;
@@ -166,7 +171,7 @@ export class Pump {
     const bytesARun = segmentFormat(state.format).envelope ? 96 : 16;
     const extraBytes = 256 + runs * bytesARun + (recorder.segment ? 0 : state.headerBytes * Number(!state.foreign));
     await this.budget.spend(state.root, this.triedBytes + extraBytes, !recorder.segment);
-    const upcoming = () => (this.failures > 0 ? [] : this.backlog.fillAhead(this.triedBytes, LARGEST_WRITE_BYTES));
+    const upcoming = () => (this.failures > 0 ? [] : this.backlog.fillAhead(this.triedBytes, this.fullWriteBytes));
     await recorder.write(state, pieces, upcoming);
     this.writeLimitBytes = Math.min(HOLD.bytes, 2 * this.writeLimitBytes);
     this.failures = 0;

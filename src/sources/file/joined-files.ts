@@ -1,7 +1,16 @@
 import { type FileHandle, open } from "node:fs/promises";
+import { setImmediate as turn } from "node:timers/promises";
 import { codeOf } from "../../system/errors.js";
+import type { CachedRead } from "../../system/linux/cached-read.js";
+import { hasFastPath } from "../../system/platform.js";
 import type { PayloadFile } from "./data-file.js";
 import { type ListedFile, unreadable } from "./list-files.js";
+
+/**
+ * A read of this size or more takes what is in memory on the event loop, in about a millisecond for 4 MiB. A thread
+ * that read it would often be woken on the core of the one that writes.
+ */
+const BULK_BYTES = 1024 * 1024;
 
 /** The part of one file's payload that `per_file` leaves. */
 export interface Piece {
@@ -22,7 +31,7 @@ export interface PlacedPiece extends Piece {
 export class JoinedFiles {
   readonly pieces: PlacedPiece[] = [];
   readonly bytes: number = 0;
-  #open: { path: string; handle: FileHandle } | undefined;
+  #open: { path: string; handle: FileHandle; readCached?: CachedRead } | undefined;
 
   constructor(pieces: Piece[]) {
     for (const piece of pieces.filter(({ bytes }) => bytes > 0)) {
@@ -79,7 +88,14 @@ export class JoinedFiles {
         await this.close();
         this.#open = { path, handle: await open(path) };
       }
-      return (await this.#open.handle.read(buffer, 0, buffer.length, byte)).bytesRead;
+      const file = this.#open;
+      if (buffer.length >= BULK_BYTES && hasFastPath()) {
+        file.readCached ??= (await import("../../system/linux/cached-read.js")).cachedReadOf(file.handle.fd);
+        await turn();
+        const bytes = file.readCached(buffer, byte);
+        if (bytes > 0) return bytes;
+      }
+      return (await file.handle.read(buffer, 0, buffer.length, byte)).bytesRead;
     } catch (error) {
       if (codeOf(error) === "ENOENT") return 0;
       throw unreadable(error, `${path} at byte ${byte}`);
