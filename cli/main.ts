@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { messageOf, UsageError } from "../src/system/errors.js";
+import { packageFile } from "../src/system/package-file.js";
 
 interface CommandModule {
   register(program: Command): void;
@@ -30,7 +31,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
 /** Editors and scripts look for `file:line:column` at the start of a line. */
 const LOCATED = /^.+:\d+:\d+: error: /;
 
-const manifest = readFileSync(new URL("../../package.json", import.meta.url), "utf8");
+const manifest = readFileSync(packageFile("package.json"), "utf8");
 const { version, description } = JSON.parse(manifest) as { version: string; description: string };
 const program = new Command("takeup").description(description).version(version).exitOverride();
 

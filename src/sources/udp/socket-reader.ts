@@ -127,9 +127,9 @@ export class SocketReader {
     const { slots, times } = this;
     const drops = this.numbers[Saved.drops];
     let count = 0;
-    for (; first + count < end; count++) {
+    for (; first + count < end && slots.adjoinsNext(first + count); count++) {
       slots.inspect(first + count);
-      if (!slots.adjoinsNext || slots.drops !== drops) break;
+      if (slots.segmentBytes !== 0 || slots.drops !== drops) break;
       times[2 * count] = this.lastSeconds = slots.seconds;
       times[2 * count + 1] = this.lastNanos = slots.nanos;
     }

@@ -45,7 +45,6 @@ const IPV4_PREFIX = Buffer.from("00000000000000000000ffff", "hex");
  */
 export class DatagramSlots {
   /** Of the slot last passed to `inspect`. */
-  length = 0;
   seconds = 0;
   nanos = 0;
   drops = 0;
@@ -158,12 +157,11 @@ export class DatagramSlots {
       else if (level === IPPROTO_IP && type === IP_PKTINFO[1]) this.destination = -(word + 6) * 4;
       else if (level === IPPROTO_IPV6 && type === IPV6_PKTINFO) this.destination = (word + 4) * 4;
     }
-    this.length = this.lengthAt(slot);
   }
 
-  /** True if the inspected datagram is a single one that ends where the next slot begins. */
-  get adjoinsNext(): boolean {
-    return this.length === this.slotBytes && this.segmentBytes === 0;
+  /** True if what the slot holds ends where the next slot begins. */
+  adjoinsNext(slot: number): boolean {
+    return this.lengthAt(slot) === this.slotBytes;
   }
 
   /** The payload of slots that adjoin. */
