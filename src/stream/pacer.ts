@@ -11,8 +11,8 @@ export interface PacerOptions {
 }
 
 const BATCH_BYTES = 256 * 1024;
-/** Records are released in batches this far apart. */
-const INTERVAL_MS = { usual: 10, urgent: 1 };
+/** Records are released in batches at most this far apart, and closer if a sink asks for it. */
+const LONGEST_INTERVAL_MS = 40;
 /** The event loop gets a turn at least this often. */
 const TURN_MS = 2;
 /** So that a step of the wall clock is noticed during a long wait. */
@@ -76,7 +76,7 @@ class Pacer {
   private releaseDue(): number | undefined {
     const turnEndsMs = this.clock.monotonic() + TURN_MS;
     if (this.sinksAreStuck()) return STUCK_SINK_POLL_MS;
-    const intervalMs = this.gate.isUrgent() ? INTERVAL_MS.urgent : INTERVAL_MS.usual;
+    const intervalMs = Math.min(LONGEST_INTERVAL_MS, this.gate.patienceMs());
     while (!this.stopped) {
       const item = this.gate.upcoming(BATCH_BYTES);
       if (!item) break;
@@ -85,7 +85,7 @@ class Pacer {
         continue;
       }
       const nowMs = this.clock.monotonic();
-      const dueMs = this.dueOf(item, nowMs);
+      const dueMs = this.dueOf(item, nowMs, intervalMs);
       if (dueMs > nowMs) return Math.max(dueMs - nowMs, intervalMs);
       if (nowMs > turnEndsMs) return 0;
       const released = this.dueBy(item, nowMs);
@@ -116,9 +116,9 @@ class Pacer {
     }
   }
 
-  private dueOf(batch: Batch, nowMs: number): number {
+  private dueOf(batch: Batch, nowMs: number, lateMs: number): number {
     let dueMs = Number.NEGATIVE_INFINITY;
-    for (const schedule of this.schedules) dueMs = Math.max(dueMs, schedule.due(batch, nowMs));
+    for (const schedule of this.schedules) dueMs = Math.max(dueMs, schedule.due(batch, nowMs, lateMs));
     return dueMs;
   }
 

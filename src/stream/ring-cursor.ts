@@ -10,7 +10,7 @@ export class RingCursor implements Cursor {
   position: Position;
   committed: Position;
   kept: Position | undefined;
-  isUrgent = false;
+  patienceMs = 10;
   readonly passedRecords: Float64Array;
   private ledger: Ledger;
   private ledgerText: Buffer | undefined;

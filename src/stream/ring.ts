@@ -164,7 +164,7 @@ export class Ring implements Stream {
         this.setPaced(until);
         this.wakeReaders();
       },
-      isUrgent: () => [...this.cursors.values()].some(({ isUrgent }) => isUrgent),
+      patienceMs: () => Math.min(...[...this.cursors.values()].map(({ patienceMs }) => patienceMs)),
       attach: (listener, dueMs) => {
         this.pacerListener = listener;
         this.dueMs = dueMs;

@@ -5,7 +5,7 @@ import type { Clock } from "../system/clock.js";
 import type { Batch } from "./stream.js";
 
 /** Lateness up to this is made up for. More is a stall, which moves the schedule instead of causing a burst. */
-const STALL_MS = 100;
+export const STALL_MS = 100;
 /** A longer pause at a gap or between two input files is downtime, which nobody wants to sit through. */
 const DOWNTIME_MS = 10_000;
 const PAUSE_FOR_DOWNTIME_MS = 1000;
@@ -38,13 +38,12 @@ export abstract class Schedule {
 
   constructor(protected readonly timeline: Timeline) {}
 
-  /** When the batch's first record is due. */
-  abstract due(batch: Batch, nowMs: number): number;
+  /** When the batch's first record is due. The caller may be `lateMs` late without having stalled. */
+  abstract due(batch: Batch, nowMs: number, lateMs: number): number;
 
   /** When the record at a byte of a run is due, as things stand. */
   dueAt(batch: Batch, run: number, byteOfRun: number): number {
-    const msPerByte = batch.info.messages ? 0 : this.timeline.msPerByte(batch.info);
-    return this.timeline.at(batch, run) + byteOfRun * msPerByte + this.offsetMs;
+    return this.timeline.at(batch, run) + byteOfRun * this.msPerByteWithinRun(batch) + this.offsetMs;
   }
 
   /** Notes that these records have gone out. */
@@ -53,7 +52,7 @@ export abstract class Schedule {
   /** How many of the batch's records are due by `timeMs`, given that the first is. */
   countDue(batch: Batch, timeMs: number): number {
     const limit = timeMs - this.offsetMs;
-    const msPerByte = batch.info.messages ? 0 : this.timeline.msPerByte(batch.info);
+    const msPerByte = this.msPerByteWithinRun(batch);
     let previous = Number.NEGATIVE_INFINITY;
     for (let run = 0; run < batch.runs; run++) {
       const place = this.timeline.at(batch, run);
@@ -69,6 +68,11 @@ export abstract class Schedule {
     }
     return batch.records;
   }
+
+  /** A message goes out whole. */
+  private msPerByteWithinRun({ info }: Batch): number {
+    return info.messages ? 0 : this.timeline.msPerByte(info);
+  }
 }
 
 /** Starts with the first record it is shown, and keeps the distances between records from there on. */
@@ -76,7 +80,7 @@ export class SteadySchedule extends Schedule {
   /** Where the records that have gone out end on the timeline. */
   private lastPlace = Number.NaN;
 
-  due(batch: Batch, nowMs: number): number {
+  due(batch: Batch, nowMs: number, lateMs: number): number {
     const place = this.timeline.at(batch, 0);
     const step = place - this.lastPlace;
     if (step < -STALL_MS) {
@@ -86,7 +90,8 @@ export class SteadySchedule extends Schedule {
       this.offsetMs -= step - PAUSE_FOR_DOWNTIME_MS;
       this.lastPlace = place;
     }
-    if (Number.isNaN(this.offsetMs) || nowMs - (place + this.offsetMs) > STALL_MS) this.offsetMs = nowMs - place;
+    const hasStalled = nowMs - (place + this.offsetMs) > STALL_MS + lateMs;
+    if (Number.isNaN(this.offsetMs) || hasStalled) this.offsetMs = nowMs - place;
     return place + this.offsetMs;
   }
 

@@ -96,8 +96,8 @@ export interface Cursor {
   readonly ended: boolean;
   /** True once the sink's input has an end: more will not come, so nothing is gained by gathering. */
   readonly ending: boolean;
-  /** Set by a sink whose output shows a pacer's timing, so that records are released each millisecond. */
-  isUrgent: boolean;
+  /** How long a pacer may let due records gather. A sink whose output shows the pacer's timing sets it lower. */
+  patienceMs: number;
   /** One number, in which another thread may note the count of records handled. A successor starts after those. */
   readonly passedRecords: Float64Array;
   /** Commits what `passedRecords` has noted. */
@@ -170,8 +170,8 @@ export interface Gate {
   taken(): Position | undefined;
   /** Shows readers everything up to a position within `upcoming`, and wakes them before it returns. */
   open(until: Position): void;
-  /** Whether any sink is. */
-  isUrgent(): boolean;
+  /** The least of any sink. */
+  patienceMs(): number;
   /** `listener` is called after each commit of the source, and `dueMs` becomes the stream's. */
   attach(listener: () => void, dueMs: DueTime): void;
 }

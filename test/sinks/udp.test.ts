@@ -114,7 +114,7 @@ describe("a timed sender", () => {
     ring.dueMs = (_batch, run) => startMs + 40 * run;
     feed(ring, [numbered(0), numbered(1)]);
     await count(2);
-    expect(performance.now() - startMs).toBeGreaterThan(140);
+    expect(performance.now() - startMs).toBeGreaterThan(180);
     await finish();
   });
 

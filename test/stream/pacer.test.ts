@@ -46,6 +46,16 @@ test("late timers add up to no error", async () => {
   expect(times().at(-1)).toBe(199 * 50 + 7);
 });
 
+test("the time that a sink lets records gather does not count towards a stall", async () => {
+  const exact = fakeClock(T0);
+  const clock = { ...exact, after: (ms, callback) => exact.after(ms + 90, callback) };
+  const { add, cursor, times } = paced(ORIGINAL, { clock });
+  cursor.patienceMs = 40;
+  await add(every(5, 261));
+  await exact.advance(20_000);
+  expect(times().at(-1)).toBe(1300);
+});
+
 test("a rate spaces messages by their size and ignores their times", async () => {
   const { add, clock, times } = paced({ pace: { rate: 1000 } });
   await add([0, 0], { size: 100 });
@@ -171,11 +181,11 @@ test("once stopped it releases nothing and leaves no timer", async () => {
 });
 
 test.each([
-  [false, [0, 10, 10, 10]],
-  [true, [0, 2, 4, 6]],
-])("with an urgent sink (%s), records are released at %j", async (isUrgent, expected) => {
+  [10, [0, 10, 10, 10]],
+  [1, [0, 2, 4, 6]],
+])("for a sink that can wait %d ms, records are released at %j", async (patienceMs, expected) => {
   const { add, clock, cursor, times } = paced(ORIGINAL);
-  cursor.isUrgent = isUrgent;
+  cursor.patienceMs = patienceMs;
   await add(every(2, 4));
   await clock.advance(20);
   expect(times()).toEqual(expected);

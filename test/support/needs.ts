@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
+import { getPriority } from "node:os";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -35,4 +36,12 @@ export function needSample(context, name) {
   const path = join(SAMPLES, name);
   need(context, existsSync(path), `the sample ${name} is not in ../shared/samples`);
   return path;
+}
+
+/** Skips in CI too: whether a container's root may have it is the host's choice. */
+export function needRealTime(context) {
+  needLinux(context);
+  needProgram(context, "chrt");
+  const allowed = spawnSync("chrt", ["--fifo", "2", "true"]).status === 0 && getPriority() <= 0;
+  if (!allowed) context.skip("needs the right to a real-time priority");
 }

@@ -1,3 +1,4 @@
+import { STALL_MS } from "../../stream/schedule.js";
 import { type Clock, sleep } from "../../system/clock.js";
 import { addressOf } from "../../system/linux/libc.js";
 import type { SendingSocket } from "../../system/linux/sending-socket.js";
@@ -6,12 +7,12 @@ import type { Datagrams } from "./packer.js";
 import type { Sender } from "./sender.js";
 
 /**
- * Each datagram leaves this long after it fell due, so the event loop may be late by as much. A sink that starts on a
- * backlog lags more, to keep its spacing.
+ * Each datagram leaves this long after it fell due, so the pacer and the event loop may together be late by as much. A
+ * sink that starts on a backlog lags more, to keep its spacing.
  */
-const LAG_MS = { least: 100, most: 500 };
+const LAG_MS = { least: 140, most: 500 };
 /** How often the thread is asked what it has sent, and how often while more waits for room in its queue. */
-const POLL_MS = { usual: 25, crowded: 2 };
+const POLL_MS = { usual: 50, crowded: 2 };
 /** A thread takes about 12 MiB. Further sinks of a process send from its event loop. */
 const MOST_THREADS = 8;
 
@@ -31,7 +32,7 @@ export async function openTimedSender(
   clock: Clock,
 ): Promise<Sender | undefined> {
   if (threads >= MOST_THREADS) return undefined;
-  const timed = new TimedSocket(socket, progress);
+  const timed = new TimedSocket(socket, progress, STALL_MS);
   threads++;
   const close = () => timed.close().finally(() => threads--);
   await timed.ready.catch((error) => close().then(() => Promise.reject(error)));
@@ -84,10 +85,11 @@ class TimedSender implements Sender {
     for (const { datagrams, dueMs, first } of planned.slice(
       planned.findLastIndex((one) => one.first <= socket.queued),
     )) {
+      if (socket.queued === end) break;
       const { data, bounds, records } = datagrams;
       const address = Number(addressOf(data));
       const recordsBefore = datagrams.positionAt(0).records - (records[0] ?? 0);
-      for (let index = socket.queued - first; index >= 0 && index < dueMs.length && socket.queued < end; index++) {
+      for (let index = socket.queued - first; index < dueMs.length && socket.queued < end; index++) {
         const [from = 0, to = 0] = [bounds[index], bounds[index + 1]];
         socket.add(address + from, to - from, (dueMs[index] ?? 0) + lagMs, recordsBefore + (records[index + 1] ?? 0));
       }

@@ -18,6 +18,8 @@ const BATCH_BYTES = 128 * 1024;
 const BATCHES_PER_TURN = 8;
 /** How long a byte stream's last bytes wait for more to fill their datagram. */
 const GATHER_MS = 50;
+/** A sender that keeps time has slack, and each wake-up of the event loop can disturb its thread. */
+const PATIENCE_MS = { direct: 1, timed: 40 };
 const RETRY_MS = 1000;
 /** What a send fails with while a link is down, a route is missing or a firewall objects. */
 const OUTAGES = ["ENETUNREACH", "EHOSTUNREACH", "ENETDOWN", "EHOSTDOWN", "ENODEV", "EADDRNOTAVAIL", "ENOBUFS", "EPERM"];
@@ -76,7 +78,7 @@ class UdpSink implements Sink<UdpSinkSettings> {
       await sender.close();
       context.cursor.commitPassed();
     });
-    context.cursor.isUrgent = !sender.timetable;
+    context.cursor.patienceMs = sender.timetable ? PATIENCE_MS.timed : PATIENCE_MS.direct;
     context.cursor.listen(this.wake);
     context.signal.addEventListener("abort", this.wake, { once: true });
     this.wake();

@@ -23,6 +23,7 @@ export class TimedSocket {
   constructor(
     socket: SendingSocket,
     private readonly progress: Float64Array,
+    stallMs: number,
   ) {
     const column = () => new Float64Array(new SharedArrayBuffer(8 * TIMETABLE_SLOTS));
     this.messages = new MessageTable(socket.destination, TIMETABLE_SLOTS);
@@ -32,7 +33,8 @@ export class TimedSocket {
       progress: column(),
       progressAddress: addressOf(this.progress),
       fd: socket.fd,
-      messagesAddress: BigInt(this.messages.address),
+      messagesAddress: this.messages.address,
+      stallMs,
     };
     // With streams of its own it does not open the process's standard output, which may be a sink's.
     const thread = new Worker(packageFile(THREAD_ENTRY), {

@@ -15,7 +15,9 @@ export interface Timetable {
   progressAddress: bigint;
   fd: number;
   /** Of an `mmsghdr` for each slot. */
-  messagesAddress: bigint;
+  messagesAddress: number;
+  /** Lateness up to this is made up for at once. After more, the queue is played at double speed until it is on time. */
+  stallMs: number;
 }
 
 /** Add it to `performance.now()`, whose origin may differ between threads, for the time of `process.hrtime`. */

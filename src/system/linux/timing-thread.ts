@@ -5,28 +5,27 @@ import { DATAGRAMS_PER_CALL, FULL_BUFFER_WAIT_MS, MMSGHDR_BYTES, sendmmsg } from
 import { Control, clockOriginMs, TIMETABLE_SLOTS, type Timetable } from "./timetable.js";
 import { wakePromptly } from "./wake-promptly.js";
 
-/** Waking takes up to this much longer on an idle processor than on a busy one, so the last stretch is spun. */
-const SPIN_MS = 0.04;
-/** Lateness up to this is made up for at once. After more, the queue is played at double speed until it is on time. */
-const STALL_MS = 100;
+/** Waking takes a varying time, so the last stretch is spun. More spinning costs processor time and gains little. */
+const SPIN_MS = 0.015;
 
-const { control, dueMs, progress, progressAddress, fd, messagesAddress } = workerData as Timetable;
+const { control, dueMs, progress, progressAddress, fd, messagesAddress, stallMs } = workerData as Timetable;
 const noted = new Float64Array(koffi.view(progressAddress, 8));
-const messages = Number(messagesAddress);
 const originMs = clockOriginMs();
 /** Of the last datagram that left: when it was due, and how far behind that the queue was being played. */
 let lastDueMs = 0;
 let behindMs = 0;
 
-wakePromptly();
+const onSleep = wakePromptly();
 // The first call looks the function up, which takes longer than a datagram may be late.
-sendmmsg(fd, messages, 0, 0);
+sendmmsg(fd, messagesAddress, 0, 0);
 parentPort?.postMessage("ready");
 for (;;) {
   const news = Atomics.load(control, Control.news);
   if (Atomics.load(control, Control.stop)) break;
   const waitMs = Atomics.load(control, Control.errno) ? Number.POSITIVE_INFINITY : sendWhatIsDue();
+  const fromMs = performance.now();
   if (waitMs > 0) Atomics.wait(control, Control.news, news, waitMs);
+  onSleep(fromMs, waitMs > 0 ? performance.now() : fromMs);
 }
 
 /** Returns how long to sleep. */
@@ -37,9 +36,9 @@ function sendWhatIsDue(): number {
   const first = sent & (TIMETABLE_SLOTS - 1);
   const firstDueMs = dueMs[first] ?? 0;
   const stepMs = firstDueMs - lastDueMs;
-  let shiftMs = Math.max(0, behindMs - stepMs + Math.min(Math.max(0, stepMs), STALL_MS) / 2);
+  let shiftMs = Math.max(0, behindMs - stepMs + Math.min(Math.max(0, stepMs), stallMs) / 2);
   let nowMs = originMs + performance.now();
-  if (nowMs - firstDueMs - shiftMs > STALL_MS) shiftMs = nowMs - firstDueMs;
+  if (nowMs - firstDueMs - shiftMs > stallMs) shiftMs = nowMs - firstDueMs;
   const leaveMs = firstDueMs + shiftMs;
   if (leaveMs - nowMs > 1.5 * SPIN_MS) return leaveMs - nowMs - SPIN_MS;
   for (; nowMs < leaveMs; nowMs = originMs + performance.now()) {
@@ -50,7 +49,7 @@ function sendWhatIsDue(): number {
   const most = Math.min(waiting, TIMETABLE_SLOTS - first, DATAGRAMS_PER_CALL);
   let count = 1;
   while (count < most && (dueMs[first + count] ?? 0) + shiftMs <= nowMs) count++;
-  count = sendmmsg(fd, messages + first * MMSGHDR_BYTES, count, 0);
+  count = sendmmsg(fd, messagesAddress + first * MMSGHDR_BYTES, count, 0);
   if (count < 0) return onFailure(koffi.errno());
   noted[0] = progress[first + count - 1] ?? 0;
   Atomics.store(control, Control.sent, sent + count);
