@@ -1,12 +1,23 @@
 // What the scenarios share. A scenario is a file in scenarios/ that exports `async function run()` and calls `row`.
 import { spawn, spawnSync } from "node:child_process";
 import { EventEmitter, once } from "node:events";
-import { mkdtempSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { stringify } from "yaml";
+import { checked, libc } from "../../dist/src/system/linux/libc.js";
 
 export const CLI = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
@@ -17,10 +28,15 @@ export const ROUNDS = smoke ? 1 : 3;
 /** The load and the program under test each get a core of their own. */
 export const Core = { load: 0, subject: availableParallelism() > 1 ? 1 : 0 };
 
+const fallocate = libc("int fallocate(int fd, int mode, long offset, long bytes)");
+const [PUNCH_HOLE_KEEP_SIZE, PAGE_BYTES] = [3, 4096];
+
 const cleanUps = [];
+let warmBytes = 0;
 
 export function cleanUp() {
   for (const step of cleanUps.splice(0).reverse()) step();
+  warmBytes = 0;
 }
 
 /** A folder on tmpfs, or on the real disk. It is removed after the scenario. */
@@ -31,15 +47,20 @@ export function scratchDir({ disk = false } = {}) {
 }
 
 /**
- * The host of a virtual machine takes back memory that has been free for some seconds, and the next write to it takes
- * four times as long. That would count against whoever writes most, so memory is used and freed just before a run.
+ * The host of a virtual machine takes back memory that has been free for two seconds, and the next write to it takes
+ * four times as long. That would count against whoever writes most or starts later. It takes only whole blocks of
+ * 2 MiB, so memory is written once and then freed but for a page here and there, until the scenario ends.
  */
 export function warmMemory(bytes) {
-  const dir = scratchDir();
-  const path = join(dir, "ballast");
-  const { status } = spawnSync("dd", ["if=/dev/zero", `of=${path}`, "bs=1M", `count=${Math.ceil(bytes / 2 ** 20)}`]);
-  if (status !== 0) throw new Error(`cannot write ${bytes} bytes to ${path}`);
-  rmSync(dir, { recursive: true });
+  if (bytes <= warmBytes) return;
+  const fd = openSync(join(scratchDir(), "ballast"), "w");
+  const block = Buffer.alloc(512 * 1024);
+  for (let at = 0; at < bytes; at += block.length) writeSync(fd, block);
+  for (let at = 0; at < bytes; at += block.length) {
+    checked(fallocate(fd, PUNCH_HOLE_KEEP_SIZE, at + PAGE_BYTES, block.length - PAGE_BYTES), "free the ballast");
+  }
+  closeSync(fd);
+  warmBytes = bytes;
 }
 
 export function needPrograms(...names) {

@@ -96,8 +96,9 @@ export const recorders = {
 };
 
 /** No recorder, but the limit that the kernel sets for all of them. */
-export function startBareLoop(dir, size) {
-  return startPeer((port) => [process.execPath, BARE_LOOP, JSON.stringify({ port, size, dir, buffer: SOCKET_BUFFER })]);
+export function startBareLoop(dir, size, keeps = false) {
+  const options = { size, dir, keeps, buffer: SOCKET_BUFFER };
+  return startPeer((port) => [process.execPath, BARE_LOOP, JSON.stringify({ ...options, port })]);
 }
 
 export async function drained({ port }) {

@@ -1,4 +1,5 @@
 // Replaying 5,000 datagrams a second: how far from its schedule does each reach the receiver's kernel?
+import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { readRecording } from "../../../dist/src/sources/recording/read-recording.js";
@@ -17,6 +18,8 @@ import {
 } from "../harness.mjs";
 
 const STEP_MICROS = 200;
+/** One pause of a shared host decides a round. */
+const ROUNDS = smoke ? 1 : 7;
 const COUNT = smoke ? 2500 : 50_000;
 const DATAGRAM = Buffer.alloc(1316, Buffer.from([0x47, 0x1f, 0xff, 0x10, ...Array(184).fill(0xff)]));
 const FIRST_SECOND = 1_700_000_000;
@@ -25,27 +28,31 @@ export async function run() {
   needPrograms("multicat");
   const dir = scratchDir();
   const [recording, stream] = [await makeRecording(dir), makeMulticatFiles(dir)];
-  const timeOn = (core) =>
-    alternate({
-      takeup: () => measure((port) => [process.execPath, CLI, "replay", recording, `udp://127.0.0.1:${port}`], core),
-      multicat: () => measure((port) => ["multicat", "-U", stream, `127.0.0.1:${port}`], core),
-    });
   const at = (results, share) =>
     Object.fromEntries(
       Object.entries(results).map(([name, runs]) => [name, runs.map((one) => percentile(one, share))]),
     );
-  const free = await timeOn(undefined);
-  row("timing error at 5,000 datagrams a second, median", "µs", at(free, 0.5));
-  row("the same, 99th percentile", "µs", at(free, 0.99), { atMost: 2 });
-  row("the same with all of the sender's threads held to one core", "µs", at(await timeOn(Core.subject), 0.99));
+  // takeup takes a real-time priority where it may, unless it is niced. multicat takes it when told to.
+  const mayBeRealTime = spawnSync("chrt", ["--fifo", "1", "true"]).status === 0;
+  const ways = [["with no real-time priority", ["nice", "-n", "1"], []]];
+  if (mayBeRealTime) ways.unshift(["with the lowest real-time priority", [], ["-i", "1"]]);
+  for (const [way, prefix, flags] of ways) {
+    const contenders = {
+      takeup: () => measure((to) => [...prefix, process.execPath, CLI, "replay", recording, `udp://${to}`]),
+      multicat: () => measure((to) => [...prefix, "multicat", ...flags, "-U", stream, to]),
+    };
+    const results = await alternate(contenders, ROUNDS);
+    row(`timing error at 5,000 datagrams a second ${way}, median`, "µs", at(results, 0.5));
+    row("the same, 99th percentile", "µs", at(results, 0.99), { atMost: 2 });
+  }
 }
 
 /** Each datagram's distance from an even schedule, in microseconds. When the schedule began is left out. */
-async function measure(commandFor, core) {
+async function measure(commandFor) {
   const sources = { in: { type: "udp", address: "127.0.0.1", port: 0 } };
   const sinks = { out: { type: "file", from: "in", dir: "out" } };
   const receiver = await startTakeup({ sources, sinks }, { core: Core.load });
-  await startProgram(commandFor(receiver.port("in")), { core }).exited;
+  await startProgram(commandFor(`127.0.0.1:${receiver.port("in")}`)).exited;
   await receiver.stop();
   const lateness = [];
   let firstSecond;

@@ -31,7 +31,6 @@ async function keptRate(name, size, keys = undefined) {
   const warmUp = flood(name === "takeup" ? WARM_UP_SECONDS : WARM_UP_SECONDS / 30, 0);
   const { sent: first } = await warmUp.finally(() => clearInterval(deleting));
   await drained(recorder);
-  warmMemory(SECONDS * BYTES_PER_SECOND * Math.min(1, size / 2000));
   const { sent, startedMs, seconds } = await flood(SECONDS, first);
   await finish(recorder);
   // multicat trims each datagram to whole transport packets.
@@ -79,18 +78,23 @@ const each = (measure) => Object.fromEntries(Object.keys(recorders).map((name) =
 
 export async function run() {
   needPrograms("gst-launch-1.0", "multicat");
+  warmMemory(2 * SECONDS * BYTES_PER_SECOND);
   for (const [size, atLeast] of [
     [1316, 4],
     [188, 4],
     [8192, 1.5],
   ]) {
-    const gro = size === 1316 ? { gro: () => keptRate("takeup", size, { source: { gro: true } }) } : {};
-    const contenders = { ...each((name) => keptRate(name, size)), bare: () => keptRate("bare", size), ...gro };
-    const { takeup, bare, gro: withGro, ...peers } = await alternate(contenders);
+    const more = {
+      gro: () => keptRate("takeup", size, { source: { gro: true } }),
+      keeping: () => keptRate("bare", size, true),
+    };
+    const contenders = { ...each((name) => keptRate(name, size)), bare: () => keptRate("bare", size) };
+    const { takeup, bare, keeping, gro, ...peers } = await alternate({ ...contenders, ...(size === 1316 && more) });
     const work = `Kept under overload, ${size} bytes (${Math.round(median(offered.splice(0)))} offered)`;
     row(work, "k/s", { takeup, ...peers }, { atLeast });
     row("The limit: a bare loop of recvmmsg and write", "k/s", { bare, ...peers });
-    if (withGro) row("takeup with gro, which loopback flatters", "k/s", { takeup: withGro, ...peers });
+    if (keeping) row("That loop with one copy, the times and CRC-32", "k/s", { keeping, ...peers });
+    if (gro) row("takeup with gro, which loopback flatters", "k/s", { takeup: gro, ...peers });
   }
   const keys = { source: { rtp: true, framing: "mpegts" }, rotate: { size: "64MiB", at: "keyframe" } };
   const { cuts, ...plain } = await alternate({ ...each(cpuPerDatagram), cuts: () => cpuPerDatagram("takeup", keys) });
