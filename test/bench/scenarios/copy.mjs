@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statfsSync } from "node:fs";
 import { freemem } from "node:os";
 import { join } from "node:path";
-import { crc32 } from "node:zlib";
+import { crc32 } from "@node-rs/crc32";
 import {
   alternate,
   CLI,
@@ -18,15 +18,17 @@ import {
 
 const MIB = 1 << 20;
 const SEGMENT_MIB = smoke ? 8 : 128;
+/** Extra certificates, which few hosts have, double the time that Node takes to start. */
+const PLAIN_ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 export async function run() {
   needPrograms("gst-launch-1.0");
   // Starting Node twice takes a fixed 0.6 s, which weighs less in a longer copy.
-  await compare(smoke ? 4 : 64, { atLeast: 0.8 });
-  if (!smoke) await compare(32);
+  await compare(smoke ? 4 : 64, smoke ? 1 : 5);
+  if (!smoke) await compare(32, 3);
 }
 
-async function compare(segments, target = undefined) {
+async function compare(segments, rounds) {
   const dir = scratchDir();
   const input = writeInput(dir, segments);
   warmMemory(1.1 * input.mib * MIB);
@@ -41,11 +43,14 @@ async function compare(segments, target = undefined) {
   ];
   // Its first start builds a registry of plugins.
   await startProgram(["gst-launch-1.0", "-q", "fakesrc", "num-buffers=1", "!", "fakesink"]).exited;
-  const results = await alternate({
-    takeup: () => measure([process.execPath, CLI, "run", recipe, "--no-watch"], input, out),
-    multifilesink: () => measure(["gst-launch-1.0", "-q", ...pipeline], input, out),
-  });
-  row(`${input.mib} MiB into files of ${SEGMENT_MIB} MiB, ours with CRC-32`, "MiB/s", results, target);
+  const results = await alternate(
+    {
+      takeup: () => measure([process.execPath, CLI, "run", recipe, "--no-watch"], input, out),
+      multifilesink: () => measure(["gst-launch-1.0", "-q", ...pipeline], input, out),
+    },
+    rounds,
+  );
+  row(`${input.mib} MiB into files of ${SEGMENT_MIB} MiB, ours with CRC-32`, "MiB/s", results, { atLeast: 0.8 });
   rmSync(dir, { recursive: true });
 }
 
@@ -68,7 +73,7 @@ function writeInput(dir, segments) {
 async function measure(command, input, out) {
   mkdirSync(out);
   const started = performance.now();
-  const status = await startProgram(command).exited;
+  const status = await startProgram(command, { env: PLAIN_ENV }).exited;
   const seconds = (performance.now() - started) / 1000;
   if (status !== 0) throw new Error(`${command.join(" ")} ended with status ${status}`);
   const files = readdirSync(out).filter((name) => !name.startsWith("."));

@@ -19,7 +19,7 @@ import {
 
 const STEP_MICROS = 200;
 /** One pause of a shared host decides a round. */
-const ROUNDS = smoke ? 1 : 7;
+const ROUNDS = smoke ? 1 : 5;
 const COUNT = smoke ? 2500 : 50_000;
 const DATAGRAM = Buffer.alloc(1316, Buffer.from([0x47, 0x1f, 0xff, 0x10, ...Array(184).fill(0xff)]));
 const FIRST_SECOND = 1_700_000_000;
