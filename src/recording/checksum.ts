@@ -6,7 +6,7 @@ import type { ChecksumKind } from "./segment.js";
 
 /** Below this size, the call into the addon costs more than it saves. */
 const SMALL_BYTES = 2048;
-/** Joining two CRCs takes as long as working out that of some 50 KiB. */
+/** For a piece of this size, the cost of joining two CRCs does not count. */
 const WORTH_JOINING_BYTES = 1024 * 1024;
 
 let largeCrc32: ((data: Buffer, crc: number) => number) | undefined;
