@@ -65,7 +65,8 @@ export class RingCursor implements Cursor {
 
   /** The oldest position that the ring must hold for this sink. */
   get needed(): Position | undefined {
-    if (this.failed) return undefined;
+    // A rollback may want a removed sink again, and it then goes on from where it ended.
+    if (this.failed) return this.ledger.retiredAt && this.committed;
     const [pause] = this.ledger.pauses;
     const skipping = pause && !this.ring.waits && comparePositions(this.committed, pause.from) >= 0;
     return skipping ? pause.to : this.committed;
@@ -172,7 +173,7 @@ export class RingCursor implements Cursor {
     this.wake();
   }
 
-  /** The sink is gone: books what it did not finish as lost or skipped, and holds no source up from now on. */
+  /** The sink is gone: books what it did not finish as lost or skipped, and holds no source up unless retired. */
   writeOff(reason: string, skipped = false): void {
     if (this.failed) return;
     this.failed = true;

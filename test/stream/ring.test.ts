@@ -213,3 +213,15 @@ test("a new input drops the old one's checkpoint and read-ahead only once it wri
   expect(numbersOf(takeAll(cursor))).toEqual([0, 1, 100]);
   expect(ring.writer.checkpoint).toBeUndefined();
 });
+
+test("what follows a removed sink's end is kept for a rollback, until its cursor goes", () => {
+  const ring = testRing({ capacityBytes: 1024 * KiB });
+  const removed = ring.openCursor("out");
+  removed.retire();
+  removed.writeOff("stopped");
+  feed(ring, records(0, 500));
+  const back = ring.openCursor("out");
+  expect(numbersOf(takeAll(back))).toEqual(Array.from({ length: 500 }, (_, number) => number));
+  ring.removeCursor("out");
+  expect(ring.tail.records).toBeGreaterThan(400);
+});
