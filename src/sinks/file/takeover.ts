@@ -63,6 +63,10 @@ function meet(parts: SinkParts, journal: Journal, resume: Resume, isSuccessor: b
       if (CURSOR_GAPS.includes(reason)) cursor.discard({ reason, records, bytes, start, end, skipped });
     }
   } else if (cursor.committed.records > resume.position.records) {
+    const lost = cursor.committed.lost - resume.position.lost;
+    // The source's own gaps in that stretch went with it; only their sum is known.
+    if (isSuccessor && lost > 0)
+      journal.addLoose({ reason: "source", records: lost, bytes: null, start: null, end: null });
     const gap = holeBetween(resume.position, cursor.committed, isSuccessor);
     journal.addLoose({ ...gap, start: parts.store.catalog.summary.end ?? null });
     const message = `${humanCount(gap.records ?? 0, "record")} passed while no sink was writing to this folder`;

@@ -73,6 +73,23 @@ test("a replacement and a renamed sink go on exactly; one that was away has a sk
   expect(await gapsOf(dir)).toMatchObject([{ reason: "removed", records: 3, bytes: 300, skipped: true, record: 6 }]);
 });
 
+test("what the source lost while a sink was down is counted beside the records that passed", async () => {
+  const first = await fileSink();
+  const { dir, ring } = first;
+  feed(ring, numberedRecords(0, 2));
+  await first.caughtUp();
+  await first.stop("handover");
+  ring.writer.gap({ reason: "kernel", records: 5, bytes: null, start: null, end: null });
+  feed(ring, numberedRecords(7, 10));
+  first.cursor.writeOff("failed");
+  await recordRun(numberedRecords(10, 11), {}, { dir, ring });
+  expect(numbersIn(joinedSegments(dir), 100)).toEqual([0, 1, 10]);
+  expect(await gapsOf(dir)).toMatchObject([
+    { reason: "source", records: 5, record: 2 },
+    { reason: "failed", records: 3, record: 2 },
+  ]);
+});
+
 test("append adds to one file across runs, also to one that was there before", async () => {
   const dir = tempDir();
   writeFileSync(join(dir, "log.txt"), "theirs ");
