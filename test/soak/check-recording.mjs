@@ -57,19 +57,20 @@ function checkFolder({ folder, dir, segments, deleted, deletes, hooked, fault },
   if (hooked) for (const { path } of segments) if (!has("vault", path)) fault(`on_sealed never ran for ${path}`);
 }
 
-/** The last status must say what the last run left on disk. */
+/** The last summary must say what the last run left on disk. */
 function checkBooks({ books, stream, segments, gaps, end, log, fault }) {
   const lastStart = gaps.findLastIndex(({ reason }) => reason === "downtime");
   const lacksEntries = segments.length !== (segments.at(-1)?.id ?? -1) + 1;
   if (!books || stream === "tape" || lacksEntries || (lastStart < 0 && log.runs > 1)) return;
   const start = gaps[lastStart]?.record ?? 0;
-  if (books.written.records !== end - start) fault(`status has ${books.written.records} written, not ${end - start}`);
+  if (books.written.records !== end - start)
+    fault(`the summary has ${books.written.records} written, not ${end - start}`);
   // Gaps at the very place of a restart may be of either run.
   const own = gaps.filter(({ reason }) => !SOURCE_REASONS.includes(reason));
   const least = counted(own.filter(({ record }) => record > start));
   const most = counted(own.filter(({ record }) => record >= start));
   const booked = counted([books.skipped, ...Object.values(books.lost)]);
-  if (booked < least || booked > most) fault(`status has ${booked} lost or skipped, and the gaps hold ${most}`);
+  if (booked < least || booked > most) fault(`the summary has ${booked} lost or skipped, and the gaps hold ${most}`);
 }
 
 function checkRecords(recording, predecessorsLast) {

@@ -112,13 +112,15 @@ export class Soak {
     await this.settle(({ sinks }) => sinks.every(({ clients }) => clients !== 0));
     this.sender.stop();
     const sent = await this.sender.receivedMark();
-    const { sinks } = await this.settle((now) => now.sinks.every((s) => s.from === "tape" || s.waiting.records === 0));
+    await this.settle((now) => now.sinks.every((s) => s.from === "tape" || s.waiting.records === 0));
+    // The books are the summary's, since a status may be a second old.
+    const summary = this.run.next("summary");
+    signal(this.run.pid, "SIGTERM");
+    const [{ sinks }, code] = await Promise.all([summary, this.run.exited]);
     for (const [name, { dir, from }] of fileSinks(this.recipe)) {
       const books = this.steadySinks.includes(name) ? sinks.find((sink) => sink.name === name) : undefined;
       Object.assign(this.log.recordings[dir], { reaches: sent[from], books });
     }
-    signal(this.run.pid, "SIGTERM");
-    const code = await this.run.exited;
     if (code !== 0) throw new Error(`the last run ended with status ${code}`);
   }
 
