@@ -13,7 +13,7 @@ export async function run() {
   for (const [layout, keys] of Object.entries(layouts)) {
     const [long, short] = [await record(RECORDS * 10, keys), await record(RECORDS, keys)];
     const contenders = { "ten times as long": () => seek(long), short: () => seek(short) };
-    const results = await alternate(contenders, smoke ? 1 : 15);
+    const results = await alternate(contenders, smoke ? 1 : 45);
     row(`takeup cat of one record, 90% into ${RECORDS} records or ten times that, ${layout}`, "ms", results, {
       atMost: NOISE,
     });
