@@ -40,9 +40,8 @@ export function tallyOf(gap: Gap): Tally {
 }
 
 export function withLoss(losses: Losses, gap: Gap): Losses {
-  const { records = 0, bytes = 0, gaps = 0 } = losses[gap.reason] ?? {};
-  const loss = { records: records + (gap.records ?? 0), bytes: bytes + (gap.bytes ?? 0), gaps: gaps + 1 };
-  return { ...losses, [gap.reason]: loss };
+  const before = losses[gap.reason] ?? { ...NOTHING, gaps: 0 };
+  return { ...losses, [gap.reason]: { ...plus(before, tallyOf(gap)), gaps: before.gaps + 1 } };
 }
 
 /** One gap that stands for two of the same reason. */
