@@ -82,13 +82,10 @@ describe.each(["batched", "timed", "portable"])("with the %s sender", (sender) =
 
   test("a successor sends what was held back, and nothing twice", async () => {
     const [ring, { port, count }] = [testRing(BYTES), await receiver()];
-    const clock = fakeClock();
-    const first = await open(ring, port, { packet_size: 4 }, { clock });
+    const first = await open(ring, port, { packet_size: 4 }, { clock: fakeClock() });
     feed(ring, [Buffer.from("abcdef")], { count: 6 });
     await count(1);
-    const stopped = first.stop("handover");
-    await clock.advance(25);
-    await stopped;
+    await first.stop("handover");
     const next = reopen(ring);
     feed(next, [Buffer.from("ghi")], { count: 3 });
     await (await open(next, port, { packet_size: 4 })).finish();
@@ -101,10 +98,11 @@ describe.each(["batched", "timed", "portable"])("with the %s sender", (sender) =
 });
 
 describe("a timed sender", () => {
-  async function open(context, port) {
+  async function open(context, port, overrides = {}) {
     needLinux(context);
     const ring = Object.assign(testRing({ waits: true }), { isPaced: true });
-    return { ring, ...(await openSink({ type: "udp", address: "127.0.0.1", port, packet_size: 1316 }, ring)) };
+    const settings = { type: "udp", address: "127.0.0.1", port, packet_size: 1316 };
+    return { ring, ...(await openSink(settings, ring, overrides)) };
   }
 
   test("sends nothing before its time", async (context) => {
@@ -116,6 +114,16 @@ describe("a timed sender", () => {
     await count(2);
     expect(performance.now() - startMs).toBeGreaterThan(180);
     await finish();
+  });
+
+  test("stops without waiting for a datagram that is not yet due", async (context) => {
+    // Its times lie an hour ahead of the sending thread's.
+    const clock = { ...fakeClock(), monotonic: () => performance.now() + 3_600_000 };
+    const { ring, cursor, stop } = await open(context, (await receiver()).port, { clock });
+    feed(ring, [numbered(0)]);
+    await vi.waitUntil(() => cursor.position.records === 1, 60_000);
+    await stop("handover");
+    expect(reopen(ring).openCursor("out").committed.records).toBe(0);
   });
 
   test("goes on when there is more than its queue holds", async (context) => {

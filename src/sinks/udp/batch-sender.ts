@@ -6,13 +6,15 @@ import { type Destination, SEND_BUFFER_BYTES, type Sender } from "./sender.js";
 /** What a timed sender has queued stays in the source's buffer, and a smaller one would hold a fast stream back. */
 const LEAST_TIMED_BUFFER_BYTES = 16 * 1024 * 1024;
 
-export async function openSender(destination: Destination, { clock, stream, cursor }: SinkContext): Promise<Sender> {
+export async function openSender(destination: Destination, context: SinkContext): Promise<Sender> {
+  const { clock, stream, cursor, signal } = context;
+  const pause = (ms: number) => sleep(clock, ms, signal).then(() => 0);
   const socket = new SendingSocket(destination.address, destination.port);
   try {
     socket.configure({ ...destination, bufferBytes: SEND_BUFFER_BYTES });
     if (stream.isPaced && stream.capacityBytes >= LEAST_TIMED_BUFFER_BYTES) {
       const { openTimedSender } = await import("./timed-sender.js");
-      const timed = await openTimedSender(socket, cursor.passedRecords, clock);
+      const timed = await openTimedSender(socket, cursor.passedRecords, clock, pause);
       if (timed) return timed;
     }
   } catch (error) {
@@ -20,7 +22,7 @@ export async function openSender(destination: Destination, { clock, stream, curs
     throw error;
   }
   return {
-    send: (data, bounds, first) => socket.send(data, bounds, first) || sleep(clock, FULL_BUFFER_WAIT_MS).then(() => 0),
+    send: (data, bounds, first) => socket.send(data, bounds, first) || pause(FULL_BUFFER_WAIT_MS),
     close: () => socket.close(),
   };
 }

@@ -1,5 +1,5 @@
 import { STALL_MS } from "../../stream/schedule.js";
-import { type Clock, sleep } from "../../system/clock.js";
+import type { Clock } from "../../system/clock.js";
 import { addressOf } from "../../system/linux/libc.js";
 import type { SendingSocket } from "../../system/linux/sending-socket.js";
 import { TimedSocket } from "../../system/linux/timed-socket.js";
@@ -18,6 +18,9 @@ const MOST_THREADS = 8;
 
 let threads = 0;
 
+/** Resolves to no datagrams sent, after that time or as soon as the sink is stopped. */
+type Pause = (ms: number) => Promise<number>;
+
 interface Planned {
   datagrams: Datagrams;
   dueMs: number[];
@@ -30,13 +33,14 @@ export async function openTimedSender(
   socket: SendingSocket,
   progress: Float64Array,
   clock: Clock,
+  pause: Pause,
 ): Promise<Sender | undefined> {
   if (threads >= MOST_THREADS) return undefined;
   const timed = new TimedSocket(socket, progress, STALL_MS);
   threads++;
   const close = () => timed.close().finally(() => threads--);
   await timed.ready.catch((error) => close().then(() => Promise.reject(error)));
-  return new TimedSender(timed, clock, () => close().finally(() => socket.close()));
+  return new TimedSender(timed, clock, pause, () => close().finally(() => socket.close()));
 }
 
 /** Queues datagrams ahead of their time. `send` then only tells how many of them have left. */
@@ -49,6 +53,7 @@ class TimedSender implements Sender {
   constructor(
     private readonly socket: TimedSocket,
     private readonly clock: Clock,
+    private readonly pause: Pause,
     readonly close: () => Promise<void>,
   ) {}
 
@@ -73,7 +78,7 @@ class TimedSender implements Sender {
     const count = Math.min(socket.sent - next, bounds.length - 1 - first);
     this.fill();
     if (count > 0) return count;
-    if (!failure) return sleep(this.clock, POLL_MS[socket.room > 0 ? "usual" : "crowded"]).then(() => 0);
+    if (!failure) return this.pause(POLL_MS[socket.room > 0 ? "usual" : "crowded"]);
     this.hasFailed = true;
     throw failure;
   }
