@@ -124,6 +124,16 @@ test("a capture process that is out of descriptors does not take the supervisor 
   expect(await run.stop()).toMatchObject({ exitCode: 0 });
 });
 
+test("a run that cannot start a process can still be stopped", async (context) => {
+  needProgram(context, "prlimit");
+  const run = await start(udpToFiles(), { args: ["--no-watch"] });
+  await execa("prlimit", ["--pid", String(run.child.pid), "--nofile=3:"]);
+  process.kill(run.capturePid("in"), "SIGKILL");
+  await run.event("capture.output", ({ message }) => /could not be started/.test(message));
+  expect(await run.stop()).toMatchObject({ exitCode: 1 });
+  expect(run.all("text")).toEqual([]);
+});
+
 test("new space settings end a wait at once", async () => {
   const source = { type: "generate", count: 10 };
   const { bavail, blocks, bsize } = statfsSync(tmpdir());

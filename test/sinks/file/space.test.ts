@@ -6,6 +6,7 @@ import { isDiskFull } from "../../../src/system/disk.js";
 import { feed, testRing } from "../../support/components.js";
 import { numbersIn } from "../../support/datagrams.js";
 import {
+  diskError,
   expectSame,
   expectVerified,
   fileNames,
@@ -137,6 +138,21 @@ test("a stop during a wait ends at once, and stores the loss", async (context) =
   await out.sent;
   await out.finish({ hurry: true });
   expect((await expectBalance(out)).gaps.map(({ reason }) => reason)).toContain("disk-full");
+});
+
+test("a stop tries once more a write that failed just before it", async () => {
+  let onWrite = () => {};
+  const out = await fileSink({}, { disk: watchedDisk((operation) => operation === "write" && onWrite()) });
+  feed(out.ring, RECORDS.slice(0, 1));
+  await out.caughtUp();
+  onWrite = () => {
+    onWrite = () => {};
+    out.finish({ hurry: true });
+    throw diskError("ENOSPC");
+  };
+  feed(out.ring, RECORDS.slice(1, 5));
+  await out.sink.done;
+  expect(await expectBalance(out)).toMatchObject({ lost: 0, kept: [0, 1, 2, 3, 4] });
 });
 
 test("without rotation, the open file is sealed so that a mover has something to take", async (context) => {
