@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Flag } from "../../src/formats/records.js";
 import { Packer } from "../../src/sinks/udp/packer.js";
+import { TIMETABLE_SLOTS } from "../../src/system/linux/timetable.js";
 import { fakeClock } from "../support/clock.js";
 import { feed, openSink, reopen, testRing } from "../support/components.js";
 import { numbered, receiver } from "../support/datagrams.js";
@@ -128,9 +129,10 @@ describe("a timed sender", () => {
 
   test("goes on when there is more than its queue holds", async (context) => {
     const { ring, finish, cursor } = await open(context, (await receiver()).port);
-    feed(ring, Array(20_000).fill(Buffer.alloc(1)));
+    const records = 2.5 * TIMETABLE_SLOTS;
+    feed(ring, Array(records).fill(Buffer.alloc(1)));
     await finish();
-    expect(cursor.books()).toMatchObject({ written: { records: 20_000 }, lost: {} });
+    expect(cursor.books()).toMatchObject({ written: { records }, lost: {} });
   });
 
   test("leaves a successor the count of what it sent, without a commit", async (context) => {

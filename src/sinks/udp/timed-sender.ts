@@ -13,7 +13,7 @@ import type { Sender } from "./sender.js";
 const LAG_MS = { least: 140, most: 500 };
 /** How often the thread is asked what it has sent, and how often while more waits for room in its queue. */
 const POLL_MS = { usual: 50, crowded: 2 };
-/** A thread takes about 12 MiB. Further sinks of a process send from its event loop. */
+/** A thread takes about 15 MiB. Further sinks of a process send from its event loop. */
 const MOST_THREADS = 8;
 
 let threads = 0;

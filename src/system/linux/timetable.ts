@@ -1,7 +1,7 @@
 // The memory that a timing thread shares with its owner: a circular queue of datagrams, each with its time.
 
-/** Covers some 15 ms of the fastest stream that one thread can send. */
-export const TIMETABLE_SLOTS = 8192;
+/** A power of two. It outlasts the wait between two refills at the fastest rate that one thread can send. */
+export const TIMETABLE_SLOTS = 32_768;
 
 /** Counts wrap at 2^32. The thread alone writes `sent`, but for as long as it stands at an `errno`. */
 export const Control = { queued: 0, sent: 1, errno: 2, stop: 3, news: 4 } as const;
