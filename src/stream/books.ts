@@ -44,6 +44,11 @@ export function withLoss(losses: Losses, gap: Gap): Losses {
   return { ...losses, [gap.reason]: { ...plus(before, tallyOf(gap)), gaps: before.gaps + 1 } };
 }
 
+/** Stands for the source's own gaps in a stretch that a sink never read. Only their sum is known. */
+export function summedSourceGaps(records: number, end: string | null): Gap {
+  return { reason: "source", records, bytes: null, start: null, end };
+}
+
 /** One gap that stands for two of the same reason. */
 export function mergeGaps(first: Gap, second: Gap): Gap {
   const sum = (a: number | null, b: number | null) => (a === null || b === null ? null : a + b);

@@ -1,6 +1,7 @@
 import type { StreamInfo } from "../formats/stream-info.js";
 import { formatInstant, instantOf } from "../formats/time.js";
 import type { Memory } from "../system/memory.js";
+import { summedSourceGaps } from "./books.js";
 import { BYTE_END, Chunk, type ChunkShape, NANOS, RECORD_END, SECONDS } from "./chunk.js";
 import { ChunkBatch } from "./chunk-batch.js";
 import { ChunkPool } from "./chunk-pool.js";
@@ -121,9 +122,8 @@ export class Chain {
     const resumed = this.read(this.tail, { ...this.tail, records: Number.POSITIVE_INFINITY }, 1);
     const time =
       resumed?.kind === "records" ? formatInstant(instantOf(resumed.secondsAt(0), resumed.nanosAt(0))) : null;
-    // The source's own gaps in the overrun stretch went with it; only their sum is known.
     if (end.lost > from.lost) {
-      const gap = { reason: "source", records: end.lost - from.lost, bytes: null, start: null, end: time };
+      const gap = summedSourceGaps(end.lost - from.lost, time);
       return { kind: "gap", gap, start: from, end: { ...from, lost: end.lost } };
     }
     const counts = { records: end.records - from.records, bytes: end.bytes - from.bytes };

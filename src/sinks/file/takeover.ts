@@ -4,6 +4,7 @@ import { formatInstant, instantFromMs } from "../../formats/time.js";
 import { withDowntime } from "../../recording/gaps.js";
 import type { Recovery } from "../../recording/recover.js";
 import { endOf, type Resume } from "../../recording/segment.js";
+import { summedSourceGaps } from "../../stream/books.js";
 import { comparePositions, type Position } from "../../stream/stream.js";
 import type { Journal, Saved } from "./journal.js";
 import type { SinkParts } from "./sink-parts.js";
@@ -64,9 +65,7 @@ function meet(parts: SinkParts, journal: Journal, resume: Resume, isSuccessor: b
     }
   } else if (cursor.committed.records > resume.position.records) {
     const lost = cursor.committed.lost - resume.position.lost;
-    // The source's own gaps in that stretch went with it; only their sum is known.
-    if (isSuccessor && lost > 0)
-      journal.addLoose({ reason: "source", records: lost, bytes: null, start: null, end: null });
+    if (isSuccessor && lost > 0) journal.addLoose(summedSourceGaps(lost, null));
     const gap = holeBetween(resume.position, cursor.committed, isSuccessor);
     journal.addLoose({ ...gap, start: parts.store.catalog.summary.end ?? null });
     const message = `${humanCount(gap.records ?? 0, "record")} passed while no sink was writing to this folder`;
