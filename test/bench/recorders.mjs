@@ -54,34 +54,34 @@ async function startPeer(commandFor) {
 }
 
 /** multicat has no option for it, so its socket is borrowed and given the same buffer as the others. */
-function enlargeSocketOf({ port, child: { pid } }) {
+function enlargeSocketOf({ port, child: { pid } }, bytes) {
   const wanted = `socket:[${socketOn(port).inode}]`;
   const theirs = readdirSync(`/proc/${pid}/fd`).find((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`) === wanted);
   const handle = checked(syscall(PIDFD_OPEN, pid, 0, 0), "open multicat's process");
   const fd = checked(syscall(PIDFD_GETFD, handle, Number(theirs), 0), "borrow multicat's socket");
-  setReceiveBuffer(fd, SOCKET_BUFFER, SOCKET_BUFFER);
+  setReceiveBuffer(fd, bytes, bytes);
   closeSync(fd);
   closeSync(handle);
 }
 
-/** Each resolves to `{ port, child }`. `keys` are more settings for takeup's source and rotation. */
+/** Each resolves to `{ port, child }`. `source` and `rotate` are more settings for takeup. */
 export const recorders = {
-  async takeup(dir, _size, { source = {}, rotate = {} } = {}) {
+  async takeup(dir, _size, { source = {}, rotate = {}, socketBytes = SOCKET_BUFFER } = {}) {
     const recipe = {
-      sources: { in: { type: "udp", address: "127.0.0.1", port: 0, socket_buffer: SOCKET_BUFFER, ...source } },
+      sources: { in: { type: "udp", address: "127.0.0.1", port: 0, socket_buffer: socketBytes, ...source } },
       sinks: { out: { type: "file", from: "in", dir, rotate: { size: FILE_BYTES, ...rotate } } },
     };
     const child = await startTakeup(recipe, { core: Core.subject });
     return { port: child.port("in"), child };
   },
-  GStreamer: (dir, size) =>
+  GStreamer: (dir, size, { socketBytes = SOCKET_BUFFER } = {}) =>
     startPeer((port) => [
-      ...`gst-launch-1.0 -q -e udpsrc address=127.0.0.1 port=${port} buffer-size=${SOCKET_BUFFER}`.split(" "),
+      ...`gst-launch-1.0 -q -e udpsrc address=127.0.0.1 port=${port} buffer-size=${socketBytes}`.split(" "),
       ...`mtu=${size} retrieve-sender-address=false ! multifilesink sync=false next-file=max-size`.split(" "),
       `max-file-size=${FILE_BYTES}`,
       `location=${join(dir, "%05d.bin")}`,
     ]),
-  async multicat(dir, size) {
+  async multicat(dir, size, { socketBytes = SOCKET_BUFFER } = {}) {
     const peer = await startPeer((port) => [
       "multicat",
       "-u",
@@ -90,7 +90,7 @@ export const recorders = {
       `@127.0.0.1:${port}`,
       join(dir, "all.ts"),
     ]);
-    enlargeSocketOf(peer);
+    enlargeSocketOf(peer, socketBytes);
     return peer;
   },
 };

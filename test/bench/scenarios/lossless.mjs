@@ -4,16 +4,18 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { needPrograms, row, scratchDir, smoke, warmMemory } from "../harness.mjs";
 import { checkRecords, dataFiles } from "../payload.mjs";
-import { finish, recorders, socketOn, startSender } from "../recorders.mjs";
+import { finish, recorders, SOCKET_BUFFER, socketOn, startSender } from "../recorders.mjs";
 
 const SECONDS = smoke ? 0.3 : 10;
 const [LOWEST, HIGHEST] = [25_000, 800_000];
 /** Each halves the range, which ends about a tenth wide. */
 const STEPS = smoke ? 1 : 5;
+/** The usual one of these benchmarks, and takeup's default. */
+const SOCKET_BUFFERS = [SOCKET_BUFFER, 32 * 2 ** 20];
 
-async function keepsUp(name, rate, disk) {
+async function keepsUp(name, rate, { disk, socketBytes }) {
   const dir = scratchDir({ disk });
-  const recorder = await recorders[name](dir, 1316);
+  const recorder = await recorders[name](dir, 1316, { socketBytes });
   warmMemory(Math.min(rate * 1316 * SECONDS, 2 ** 31));
   const sender = startSender({ ports: [recorder.port], size: 1316, seconds: SECONDS, rate });
   const hasLost = () =>
@@ -40,16 +42,17 @@ function diskLimit() {
 
 export async function run() {
   needPrograms("gst-launch-1.0", "multicat");
-  for (const disk of [false, true]) {
+  for (const setup of SOCKET_BUFFERS.flatMap((socketBytes) => [false, true].map((disk) => ({ disk, socketBytes })))) {
     const ranges = Object.keys(recorders).map((name) => ({ name, kept: 0, low: LOWEST, high: HIGHEST }));
     for (let step = 0; step < STEPS; step++) {
       for (const range of ranges) {
         const rate = Math.round(Math.sqrt(range.low * range.high));
-        Object.assign(range, (await keepsUp(range.name, rate, disk)) ? { kept: rate, low: rate } : { high: rate });
+        Object.assign(range, (await keepsUp(range.name, rate, setup)) ? { kept: rate, low: rate } : { high: rate });
       }
     }
     const results = Object.fromEntries(ranges.map(({ name, kept }) => [name, [kept / 1000]]));
-    row(`Highest rate with no loss, on ${disk ? "the disk" : "tmpfs"}`, "k/s", results, { atLeast: 3 });
+    const place = `${setup.disk ? "the disk" : "tmpfs"}, ${setup.socketBytes / 2 ** 20} MiB of socket buffer`;
+    row(`Highest rate with no loss, on ${place}`, "k/s", results, { atLeast: 3 });
   }
   row("The disk's own limit, by dd with one sync", "k/s", { dd: [diskLimit()] });
 }
