@@ -97,15 +97,7 @@ export class Recording {
   /** Catches up with a live writer. It reads only what was added. */
   async refresh(): Promise<void> {
     if (await this.readCatalog()) this.listCataloged();
-    const { next, spillRoots } = this.lines.catalog.summary;
-    const unsealed: Segment[] = [];
-    const lastSpilled = await this.lastSpilledId();
-    for (let id = next.id; ; id++) {
-      const segment = await this.peek(id, [undefined, ...spillRoots]);
-      if (!segment && id >= lastSpilled) break;
-      if (segment && segment.records > 0) unsealed.push(segment);
-    }
-    this.allSegments.splice(this.cataloged, Infinity, ...unsealed);
+    this.allSegments.splice(this.cataloged, Infinity, ...(await this.listUncataloged()));
     this.info ??= await this.firstInfo();
   }
 
@@ -173,6 +165,29 @@ export class Recording {
     return { ...segment, state, file: this.layout.sealed(segment) };
   }
 
+  /** Newest first: a segment that is seen before its successor may not be full yet, and would leave a hole. */
+  private async listUncataloged(): Promise<Segment[]> {
+    const found: Segment[] = [];
+    for (let id = await this.lastId(); id >= this.lines.catalog.summary.next.id; id--) {
+      const segment = await this.peek(id);
+      if (segment && segment.records > 0) found.push(segment);
+    }
+    return found.reverse();
+  }
+
+  /** It reads no index, so that it catches up with a writer that rotates as fast as it can. */
+  private async lastId(): Promise<number> {
+    const exists = async (id: number) =>
+      (await Promise.all(this.indexPaths(id).map((path) => this.disk.stat(path)))).some(Boolean);
+    let id = Math.max(this.lines.catalog.summary.next.id - 1, await this.lastSpilledId());
+    while (await exists(id + 1)) id++;
+    return id;
+  }
+
+  private indexPaths(id: number): string[] {
+    return [undefined, ...this.lines.catalog.summary.spillRoots].map((root) => this.layout.index({ id, root }));
+  }
+
   /** While its own disk is full, a catalog can fall far behind the spilled segments, of which some may be deleted. */
   private async lastSpilledId(): Promise<number> {
     let last = -1;
@@ -183,9 +198,9 @@ export class Recording {
     return last;
   }
 
-  private async peek(id: number, roots: (string | undefined)[]): Promise<Segment | undefined> {
-    for (const root of roots) {
-      const found = await peekUnsealed(this.disk, this.layout, this.layout.index({ id, root }));
+  private async peek(id: number): Promise<Segment | undefined> {
+    for (const path of this.indexPaths(id)) {
+      const found = await peekUnsealed(this.disk, this.layout, path);
       if (!found) continue;
       const isRenamed = found.sealed && (found.state.inPlace || !(await this.disk.stat(this.layout.open(found.state))));
       return found.sealed && isRenamed ? this.listed(found.sealed, "sealed") : this.listedOpen(found.state);

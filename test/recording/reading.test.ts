@@ -1,3 +1,4 @@
+import { EventEmitter, once } from "node:events";
 import { readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
@@ -8,7 +9,7 @@ import { instantFromMs } from "../../src/formats/time.js";
 import { joinCrcs } from "../../src/recording/checksum.js";
 import { openRecording } from "../../src/recording/recording.js";
 import { feed, testRing } from "../support/components.js";
-import { numbersIn } from "../support/datagrams.js";
+import { numbered, numbersIn } from "../support/datagrams.js";
 import { drain, fileSink, numberedRecords, readBack, recordRun, watchedDisk } from "../support/file-sink.js";
 import { segmentPaths } from "../support/folders.js";
 
@@ -111,6 +112,29 @@ test("a follower gets each record once, from open and sealed segments", async ()
   await recording.refresh();
   expect((await drain(reader)).items).toEqual([]);
   await reader.close();
+});
+
+test.each([0, 2])("a segment seen with %i records is listed whole if the writer rotates meanwhile", async (seen) => {
+  const write = new EventEmitter();
+  const slowDisk = watchedDisk(async (operation, [, buffers]) => {
+    if (operation !== "write" || !Buffer.concat(buffers).includes(numbered(seen, 6000))) return;
+    write.emit("held");
+    await once(write, "released");
+  });
+  const out = await fileSink({ rotate: { records: 5 } }, { disk: slowDisk, ring: testRing({ capacityBytes: 65_536 }) });
+  feed(out.ring, numberedRecords(0, seen, 6000));
+  await out.caughtUp();
+  feed(out.ring, numberedRecords(seen, 8, 6000));
+  await once(write, "held");
+
+  const rotatingDisk = watchedDisk(async (_operation, [target]) => {
+    if (!String(target).endsWith("00000001.idx")) return;
+    write.emit("released");
+    await out.caughtUp();
+  });
+  const recording = await openRecording(out.dir, rotatingDisk);
+  await out.finish();
+  expect(recording.segments.map(({ records }) => records)).toEqual([5, 3]);
 });
 
 test("a file that was taken is reported at its place", async () => {
