@@ -1,6 +1,6 @@
 // UDP to files on tmpfs: the rate kept under overload, and the processor time at a rate that all can keep.
 import { spawnSync } from "node:child_process";
-import { rmSync, statSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf, warmMemory } from "../harness.mjs";
@@ -67,7 +67,10 @@ async function cpuPerDatagram(name, keys = undefined) {
   if (rtp) {
     if (files.length < 2) throw new Error("no keyframe cut was made");
     files = [join(dir, "joined")];
-    writeFileSync(files[0], spawnSync(process.execPath, [CLI, "cat", dir], { maxBuffer: 2 ** 31 }).stdout);
+    const joined = openSync(files[0], "w");
+    const { status } = spawnSync(process.execPath, [CLI, "cat", dir], { stdio: ["ignore", joined, "inherit"] });
+    closeSync(joined);
+    if (status !== 0) throw new Error(`takeup cat ended with status ${status}`);
   }
   const { records } = checkRecords(files, 1316);
   rmSync(dir, { recursive: true });
