@@ -68,9 +68,9 @@ async function cpuPerDatagram(name, keys = undefined) {
     if (files.length < 2) throw new Error("no keyframe cut was made");
     files = [join(dir, "joined")];
     const joined = openSync(files[0], "w");
-    const { status } = spawnSync(process.execPath, [CLI, "cat", dir], { stdio: ["ignore", joined, "inherit"] });
+    const { status, stderr } = spawnSync(process.execPath, [CLI, "cat", dir], { stdio: ["ignore", joined, "pipe"] });
     closeSync(joined);
-    if (status !== 0) throw new Error(`takeup cat ended with status ${status}`);
+    if (status !== 0) throw new Error(`takeup cat ended with status ${status}: ${stderr}`);
   }
   const { records } = checkRecords(files, 1316);
   rmSync(dir, { recursive: true });
@@ -99,6 +99,8 @@ export async function run() {
     if (keeping) row("That loop with one copy, the times and CRC-32", "k/s", { keeping, ...peers });
     if (gro) row("takeup with gro, which loopback flatters", "k/s", { takeup: gro, ...peers });
   }
+  // These rows keep the files of takeup's long warm-up. With less, it alone would be timed writing to cold memory.
+  warmMemory(5 * SECONDS * BYTES_PER_SECOND);
   const keys = { source: { rtp: true, framing: "mpegts" }, rotate: { size: "64MiB", at: "keyframe" } };
   const { cuts, ...plain } = await alternate({ ...each(cpuPerDatagram), cuts: () => cpuPerDatagram("takeup", keys) });
   row("CPU per datagram at 100,000 a second", "µs", plain, { atMost: 1 / 3 });
