@@ -7,16 +7,20 @@ const RECORDS = smoke ? 2000 : 300_000;
 const RECORD_BYTES = 188;
 /** The same work differs by this much from run to run. */
 const NOISE = 1.05;
+const LAYOUTS = {
+  "one file": {},
+  "4 MiB files": { rotate: { size: "4MiB" } },
+  "files of 300 records": { rotate: { size: 300 * RECORD_BYTES } },
+};
 
 export async function run() {
-  const layouts = { "one file": {}, "4 MiB files": { rotate: { size: "4MiB" } } };
-  for (const [layout, keys] of Object.entries(layouts)) {
-    const [long, short] = [await record(RECORDS * 10, keys), await record(RECORDS, keys)];
-    const contenders = { "ten times as long": () => seek(long), short: () => seek(short) };
-    const results = await alternate(contenders, smoke ? 1 : 45);
-    row(`takeup cat of one record, 90% into ${RECORDS} records or ten times that, ${layout}`, "ms", results, {
-      atMost: NOISE,
-    });
+  for (const [layout, keys] of Object.entries(LAYOUTS)) {
+    const [larger, smaller] = [await record(RECORDS * 10, keys), await record(RECORDS, keys)];
+    const { long, short } = await alternate({ long: () => seek(larger), short: () => seek(smaller) }, smoke ? 1 : 45);
+    row(`takeup cat of one record, 90% into ${RECORDS} records or ten times that, ${layout}`, "ms", { long, short });
+    // The machine's speed drifts by more than the difference, so each seek is compared with its neighbour.
+    const ratios = long.map((ms, round) => ms / short[round]);
+    row("The same, round by round", "times as long", { takeup: ratios }, { atMost: NOISE });
   }
 }
 
