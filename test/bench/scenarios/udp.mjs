@@ -3,7 +3,18 @@ import { spawnSync } from "node:child_process";
 import { closeSync, openSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { alternate, CLI, median, needPrograms, row, scratchDir, smoke, usageOf, warmMemory } from "../harness.mjs";
+import {
+  alternate,
+  CLI,
+  cleanUp,
+  median,
+  needPrograms,
+  row,
+  scratchDir,
+  smoke,
+  usageOf,
+  warmMemory,
+} from "../harness.mjs";
 import { checkRecords, dataFiles, RTP_BYTES } from "../payload.mjs";
 import { drained, finish, recorders, startBareLoop, startSender } from "../recorders.mjs";
 
@@ -79,14 +90,20 @@ async function cpuPerDatagram(name, keys = undefined) {
 
 const each = (measure) => Object.fromEntries(Object.keys(recorders).map((name) => [name, () => measure(name)]));
 
+/** The pool cools with use. takeup's long warm-up writes most, so it alone would be timed on cold memory. */
+function renewWarmMemory() {
+  cleanUp();
+  warmMemory(5 * SECONDS * BYTES_PER_SECOND);
+}
+
 export async function run() {
   needPrograms("gst-launch-1.0", "multicat");
-  warmMemory(2 * SECONDS * BYTES_PER_SECOND);
   for (const [size, atLeast] of [
     [1316, 4],
     [188, 4],
     [8192, 1.5],
   ]) {
+    renewWarmMemory();
     const more = {
       gro: () => keptRate("takeup", size, { source: { gro: true } }),
       keeping: () => keptRate("bare", size, true),
@@ -99,8 +116,7 @@ export async function run() {
     if (keeping) row("That loop with one copy, the times and CRC-32", "k/s", { keeping, ...peers });
     if (gro) row("takeup with gro, which loopback flatters", "k/s", { takeup: gro, ...peers });
   }
-  // These rows keep the files of takeup's long warm-up. With less, it alone would be timed writing to cold memory.
-  warmMemory(5 * SECONDS * BYTES_PER_SECOND);
+  renewWarmMemory();
   const keys = { source: { rtp: true, framing: "mpegts" }, rotate: { size: "64MiB", at: "keyframe" } };
   const { cuts, ...plain } = await alternate({ ...each(cpuPerDatagram), cuts: () => cpuPerDatagram("takeup", keys) });
   row("CPU per datagram at 100,000 a second", "µs", plain, { atMost: 1 / 3 });
