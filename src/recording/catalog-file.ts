@@ -7,6 +7,9 @@ import type { Layout } from "./layout.js";
 /** Past this, entries that the disk refuses are not kept one by one: the whole state is written instead. */
 const MOST_UNWRITTEN = 10_000;
 const ENTRIES_A_WRITE = 1000;
+/** Fewer segments are read sooner from the catalog than found by their indexes. */
+const SIGNPOSTS_FROM_SEGMENTS = 256;
+const LINES_A_SIGNPOST = 32;
 
 /** The writer's catalog. An entry counts at once in memory, and reaches the disk with the next `flush`. */
 export class CatalogFile {
@@ -55,6 +58,10 @@ export class CatalogFile {
   add(entry: Entry): void {
     this.unwritten.push(encodeEntry(entry));
     this.catalog.apply(entry);
+    const isSignpostDue = (this.lines + this.unwritten.length) % LINES_A_SIGNPOST === 0;
+    if (isSignpostDue && this.catalog.present.size >= SIGNPOSTS_FROM_SEGMENTS) {
+      this.unwritten.push(encodeEntry(this.catalog.signpost()));
+    }
     if (this.unwritten.length <= MOST_UNWRITTEN) return;
     this.unwritten = [];
     this.needsRewrite = true;

@@ -35,6 +35,23 @@ function decodeEntry(line: Buffer): Entry | undefined {
   return isIntact && line.length > CRC_PREFIX_BYTES ? JSON.parse(`{${line.subarray(CRC_PREFIX_BYTES)}`) : undefined;
 }
 
+/** Holds a signpost and the lines after it, unless those have hundreds of gaps. */
+const TAIL_BYTES = 64 * 1024;
+
+/** The last summary and the entries after it. None if a line among them is damaged, or there is no summary. */
+function sinceLastSummary(tail: Buffer): Entry[] {
+  const entries: Entry[] = [];
+  for (let end = tail.lastIndexOf(10); end > 0; ) {
+    const before = tail.lastIndexOf(10, end - 1);
+    const entry = decodeEntry(tail.subarray(before + 1, end));
+    if (!entry) break;
+    entries.unshift(entry);
+    if (entry.type === "summary") return entries;
+    end = before;
+  }
+  return [];
+}
+
 /** Reads a catalog file, and later what was added to it. */
 export class CatalogReader {
   catalog = new Catalog();
@@ -44,6 +61,8 @@ export class CatalogReader {
   lines = 0;
   /** The numbers of whole lines that failed their CRC. */
   damagedLines: number[] = [];
+  /** The catalog has only the segments after the last signpost, and its totals may be behind. */
+  isPartial = false;
 
   constructor(
     private readonly disk: Disk,
@@ -53,7 +72,8 @@ export class CatalogReader {
   /** Tells whether anything changed. */
   async read(fd: number): Promise<boolean> {
     const header = this.parseHeader(await readAt(this.disk, fd, 0, 512));
-    const wasRewritten = header?.generation !== this.header?.generation;
+    const wasRewritten = this.isPartial || header?.generation !== this.header?.generation;
+    this.isPartial = false;
     if (wasRewritten) Object.assign(this, { catalog: new Catalog(), header, bytes: 0, lines: 0, damagedLines: [] });
     const bytesBefore = this.bytes;
     let rest: Buffer = Buffer.alloc(0);
@@ -65,6 +85,29 @@ export class CatalogReader {
       }
     }
     return wasRewritten || this.bytes > bytesBefore;
+  }
+
+  /**
+   * Instead of a first `read`, reads from the last signpost on, and resolves to the id of the oldest listed segment.
+   * Undefined, with nothing changed, if the catalog is short or its end is not enough to seek by.
+   */
+  async readTail(fd: number, fileBytes: number): Promise<number | undefined> {
+    if (fileBytes < 2 * TAIL_BYTES) return undefined;
+    const header = this.parseHeader(await readAt(this.disk, fd, 0, 512));
+    const entries = sinceLastSummary(await readAt(this.disk, fd, fileBytes - TAIL_BYTES, TAIL_BYTES));
+    let firstId = entries[0]?.type === "summary" ? entries[0].firstId : undefined;
+    if (!header || firstId === undefined) return undefined;
+    const catalog = new Catalog();
+    for (const entry of entries) {
+      const isRelisted = entry.type === "sealed" && entry.segment.id < catalog.summary.next.id;
+      if (isRelisted || entry.type === "reopened" || entry.type === "cleared") return undefined;
+      if (entry.type === "deleting" && entry.id === firstId) firstId++;
+      catalog.apply(entry);
+    }
+    // Where times went back, a bisection could find a later segment than the first that has a time.
+    if ((catalog.summary.rising?.since ?? Infinity) > firstId) return undefined;
+    Object.assign(this, { catalog, header, isPartial: true });
+    return firstId;
   }
 
   private readLine(line: Buffer): void {

@@ -17,6 +17,8 @@ export interface Summary {
   next: { id: number; index?: number; offset: number; record: number };
   /** The time of the last record. */
   end?: string;
+  /** That of the last segment, and the id since which it has never fallen from one segment to the next. */
+  rising?: { latestMs: number; since: number };
   resume?: Resume;
   /** Gaps after the last record. The next segment takes them over. */
   trailingGaps: StoredGap[];
@@ -34,7 +36,8 @@ export interface Summary {
 }
 
 export type Entry =
-  | { type: "summary"; summary: Summary }
+  /** With `firstId`, of the oldest listed segment, it is a signpost: a seek need not read what stands before it. */
+  | { type: "summary"; summary: Summary; firstId?: number }
   /** `lost`: its file vanished before it was sealed. */
   | { type: "sealed" | "lost"; segment: SealedSegment; resume?: Resume }
   | { type: "gaps"; gaps: StoredGap[]; resume?: Resume }
@@ -62,6 +65,8 @@ export class Catalog {
   presentBytes = 0;
   /** Of every listed segment. */
   private readonly paths = new Set<string>();
+  /** No listed segment is older. */
+  private firstId = Infinity;
 
   hasPath(path: string): boolean {
     return this.paths.has(path);
@@ -122,8 +127,16 @@ export class Catalog {
         { type: "deleting", id: segment.id },
       ]),
       ...[...this.present.values()].sort((a, b) => a.id - b.id).map(sealed),
-      { type: "summary", summary: structuredClone(this.summary) },
+      this.signpost(),
     ];
+  }
+
+  /** An entry that changes nothing. */
+  signpost(): Entry {
+    const isListed = (id: number) => this.present.has(id) || this.absent.has(id);
+    const isEmpty = this.present.size + this.absent.size === 0;
+    while (!isEmpty && !isListed(this.firstId)) this.firstId++;
+    return { type: "summary", summary: structuredClone(this.summary), firstId: isEmpty ? undefined : this.firstId };
   }
 
   get entryCount(): number {
@@ -133,6 +146,7 @@ export class Catalog {
   private add(segment: SealedSegment, lost: boolean, resume: Resume | undefined): void {
     const { summary } = this;
     this.paths.add(segment.path);
+    this.firstId = Math.min(this.firstId, segment.id);
     if (lost) this.listAbsent(segment, true);
     else {
       this.presentBytes += bytesOnDisk(segment) - bytesOnDisk(this.present.get(segment.id));
@@ -141,6 +155,8 @@ export class Catalog {
     if (segment.id < summary.next.id) return;
     summary.next = { id: segment.id + 1, index: segment.index + 1, ...endOf(segment) };
     summary.end = segment.end;
+    const [{ rising }, { id, latestMs }] = [summary, segment];
+    summary.rising = { latestMs, since: rising && rising.latestMs <= latestMs ? rising.since : id };
     summary.trailingGaps = summary.trailingGaps.filter(({ record }) => record >= summary.next.record);
     if (summary.trailingGaps.length === 0) summary.resume = resume ?? summary.resume;
   }

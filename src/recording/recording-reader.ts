@@ -1,3 +1,4 @@
+import { countWhile } from "../system/count-while.js";
 import { type StoredGap, UNSYNCED } from "./gaps.js";
 import type { Recording, Segment } from "./recording.js";
 import { endOf } from "./segment.js";
@@ -41,7 +42,9 @@ export class RecordingReader {
   }
 
   private async enterSegment(): Promise<boolean> {
-    const segment = this.firstSegment(({ id }) => id >= this.nextId, this.place.record);
+    const isNext = this.isNext.bind(this);
+    await this.recording.listAround(isNext);
+    const segment = this.firstSegment(isNext);
     if (!segment) return false;
     const start = { offset: segment.offset, record: segment.firstRecord };
     const [hole] = segment.gaps;
@@ -106,20 +109,16 @@ export class RecordingReader {
     this.place = end;
   }
 
-  /** By bisection. The last segment counts as holding the record at its end, since it may grow. */
-  private firstSegment(isReached: (segment: Segment) => boolean, record = -1): Segment | undefined {
+  /** The last segment counts as holding the record at its end, since it may grow. */
+  private isNext(segment: Segment): boolean {
+    // A gap just before the record may be stored at the end of the segment before it.
+    const reach = endOf(segment).record + Math.min(1, segment.gaps.length);
+    return segment.id >= this.nextId && (reach > this.place.record || segment === this.recording.allSegments.at(-1));
+  }
+
+  private firstSegment(isReached: (segment: Segment) => boolean): Segment | undefined {
     const segments = this.recording.allSegments;
-    let [low, high] = [0, segments.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      const segment = segments[middle];
-      // A gap just before the record may be stored at the end of the segment before it.
-      const reach = segment ? endOf(segment).record + Math.min(1, segment.gaps.length) : 0;
-      const holds = segment && (reach > record || middle === segments.length - 1);
-      if (holds && isReached(segment)) high = middle;
-      else low = middle + 1;
-    }
-    return segments[low];
+    return segments[countWhile(segments, (segment) => !isReached(segment))];
   }
 
   private badIndex(segment: Segment): DamageError {

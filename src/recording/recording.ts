@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { type Instant, msOf } from "../formats/time.js";
+import { countWhile } from "../system/count-while.js";
 import { type Disk, isMissing, systemDisk } from "../system/disk.js";
 import { PermanentError } from "../system/errors.js";
 import type { SegmentTally } from "./catalog.js";
@@ -30,6 +31,16 @@ export interface Segment extends Omit<SealedSegment, "sealedMs" | "modifiedMs"> 
 export async function openRecording(dir: string, disk: Disk = systemDisk): Promise<Recording> {
   const recording = new Recording(resolve(dir), disk);
   await recording.refresh();
+  return recording;
+}
+
+/**
+ * For reading a range, in a time that hardly depends on the number of segments. Of a long recording it lists only the
+ * ends, and what `listAround` adds, so `segments`, `gaps` and `totals` are incomplete until a `refresh`.
+ */
+export async function openForSeeking(dir: string, disk: Disk = systemDisk): Promise<Recording> {
+  const recording = new Recording(resolve(dir), disk);
+  if (!(await recording.listEnds())) await recording.refresh();
   return recording;
 }
 
@@ -97,8 +108,36 @@ export class Recording {
   /** Catches up with a live writer. It reads only what was added. */
   async refresh(): Promise<void> {
     if (await this.readCatalog()) this.listCataloged();
-    this.allSegments.splice(this.cataloged, Infinity, ...(await this.listUncataloged()));
-    this.info ??= await this.firstInfo();
+    await this.listRest();
+  }
+
+  /** Lists the oldest segment and the newest ones. False if that takes the whole catalog. */
+  async listEnds(): Promise<boolean> {
+    const { disk, layout, lines } = this;
+    const facts = await disk.stat(layout.catalog);
+    const firstId = facts && (await withFile(disk, layout.catalog, "read", (fd) => lines.readTail(fd, facts.bytes)));
+    if (firstId === undefined) return false;
+    this.listCataloged();
+    const lastId = lines.catalog.summary.next.id - 1;
+    if (this.allSegments.at(-1)?.id !== lastId && !(await this.listFromIndex(lastId, this.cataloged))) return false;
+    if (firstId >= (this.allSegments[0]?.id ?? 0) || !(await this.listFromIndex(firstId, 0))) return false;
+    await this.listRest();
+    return true;
+  }
+
+  /** Sees to it that the first segment that `isReached` holds for is listed, and the one before it. */
+  async listAround(isReached: (segment: Segment) => boolean): Promise<void> {
+    for (let looks = 0; this.lines.isPartial; looks++) {
+      const at = countWhile(this.allSegments, (segment) => !isReached(segment), this.cataloged);
+      const [before, after] = [this.allSegments[at - 1], this.allSegments[at]];
+      if (!before || !after || at === this.cataloged) return;
+      const areNeighbours = before.id + 1 === after.id;
+      if (areNeighbours && endOf(before).record === after.firstRecord) return;
+      // A reader mostly wants the very next one.
+      const id = looks === 0 ? before.id + 1 : Math.floor((before.id + after.id) / 2);
+      // Only the catalog knows why records or an index are missing.
+      if (areNeighbours || !(await this.listFromIndex(id, at))) await this.refresh();
+    }
   }
 
   /** Looks for every sealed file and marks the missing ones as gone. One that the writer has noticed stays so. */
@@ -131,13 +170,17 @@ export class Recording {
   }
 
   private async locate(target: Target, mayHold: (segment: Segment) => boolean): Promise<Place> {
-    for (const segment of this.allSegments.filter(mayHold)) {
+    for (let passedId = -1; ; ) {
+      const isNext = (segment: Segment) => segment.id > passedId && mayHold(segment);
+      await this.listAround(isNext);
+      const segment = this.allSegments.find(isNext);
+      if (!segment) return this.end;
+      passedId = segment.id;
       const reader = await SegmentReader.open(this, segment);
       if (!reader) return { offset: segment.offset, record: segment.firstRecord };
       const place = await reader.locate(target).finally(() => reader.close());
       if (place) return place;
     }
-    return this.end;
   }
 
   private async readCatalog(): Promise<boolean> {
@@ -159,6 +202,19 @@ export class Recording {
       ...[...present.values()].map((segment) => this.listed(segment, "sealed")),
     ].sort((a, b) => a.id - b.id);
     this.cataloged = this.allSegments.length;
+  }
+
+  private async listFromIndex(id: number, at: number): Promise<boolean> {
+    const segment = await this.peek(id);
+    if (segment?.state !== "sealed") return false;
+    this.allSegments.splice(at, 0, segment);
+    this.cataloged++;
+    return true;
+  }
+
+  private async listRest(): Promise<void> {
+    this.allSegments.splice(this.cataloged, Infinity, ...(await this.listUncataloged()));
+    this.info ??= await this.firstInfo();
   }
 
   private listed(segment: SealedSegment, state: Segment["state"]): Segment {

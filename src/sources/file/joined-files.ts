@@ -1,5 +1,6 @@
 import { type FileHandle, open } from "node:fs/promises";
 import { setImmediate as turn } from "node:timers/promises";
+import { countWhile } from "../../system/count-while.js";
 import { codeOf } from "../../system/errors.js";
 import type { CachedRead } from "../../system/linux/cached-read.js";
 import { hasFastPath } from "../../system/platform.js";
@@ -101,15 +102,4 @@ export class JoinedFiles {
       throw unreadable(error, `${path} at byte ${byte}`);
     }
   }
-}
-
-/** How many items pass a test that holds for the first ones only. */
-export function countWhile<Item>(items: readonly Item[], test: (item: Item) => boolean): number {
-  let low = 0;
-  for (let high = items.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (test(items[middle] as Item)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }

@@ -2,7 +2,8 @@
 import { gapAt, gapBetween, timeAfter } from "../../formats/payload-layout.js";
 import type { Gap } from "../../formats/records.js";
 import type { Instant } from "../../formats/time.js";
-import { countWhile, type JoinedFiles, type PlacedPiece } from "./joined-files.js";
+import { countWhile } from "../../system/count-while.js";
+import type { JoinedFiles, PlacedPiece } from "./joined-files.js";
 
 /** A place where a new run must start. */
 export interface Landmark {

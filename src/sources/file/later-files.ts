@@ -1,4 +1,4 @@
-import { countWhile } from "./joined-files.js";
+import { countWhile } from "../../system/count-while.js";
 import { compareListed, type ListedFile } from "./list-files.js";
 import type { InputFile } from "./open-input.js";
 

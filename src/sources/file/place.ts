@@ -1,8 +1,8 @@
 // The checkpoint: how far the source has come. It names files, since positions move when a folder changes.
 import type { DatagramSettings } from "../../recipe/settings.js";
+import { countWhile } from "../../system/count-while.js";
 import type { RisingTimesState } from "../rising-times.js";
 import type { WindowState } from "../window.js";
-import { countWhile } from "./joined-files.js";
 import type { Later } from "./later-files.js";
 import { compareListed, type ListedFile } from "./list-files.js";
 import type { SampleClockState } from "./sample-clock.js";

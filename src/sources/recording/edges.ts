@@ -9,14 +9,16 @@ import type { Route } from "./route.js";
 export async function keepBlocksWhole({ writer, settings }: RecordingContext, recording: Recording, bounds: Bounds) {
   const { messages, cutBytes = 1, sampleBytes = 1 } = writer.info;
   if (messages || cutBytes <= Math.ceil(sampleBytes)) return;
-  const edge = (byte: number) => {
+  const edge = async (byte: number) => {
     if (byte >= recording.end.offset) return byte;
+    await recording.listAround(({ offset }) => offset > byte);
     // Every segment starts with a block, even after a run that ended inside one.
     const segmentStart = recording.allSegments.findLast(({ offset }) => offset <= byte)?.offset ?? 0;
     return byte - ((byte - segmentStart) % cutBytes);
   };
-  if (!settings.follow) bounds.until.offset = edge(bounds.from.offset + (await bytesWithin(recording, bounds)));
-  if (edge(bounds.from.offset) < bounds.from.offset) bounds.from = await recording.locateByte(edge(bounds.from.offset));
+  if (!settings.follow) bounds.until.offset = await edge(bounds.from.offset + (await bytesWithin(recording, bounds)));
+  const start = await edge(bounds.from.offset);
+  if (start < bounds.from.offset) bounds.from = await recording.locateByte(start);
 }
 
 /** After a partial sample, every sample of the next pass would be cut in the wrong place. */

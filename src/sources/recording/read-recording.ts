@@ -1,6 +1,7 @@
 import { humanBytes, humanCount } from "../../formats/human.js";
 import { parseInstant } from "../../formats/time.js";
 import {
+  openForSeeking,
   openRecording,
   type Place,
   type RecordedItem,
@@ -17,8 +18,13 @@ export type { RecordingRange } from "./bounds.js";
  * and the stretches whose files are missing. Seeking reads indexes, not the data that it skips.
  */
 export async function* readRecording(dir: string, range: RecordingRange = {}): AsyncGenerator<RecordedItem> {
-  const recording = await openRecording(dir);
+  const recording = await openForRange(dir, range);
   yield* readBounds(recording, await findBounds(recording, range));
+}
+
+/** To read every segment, it is quicker to list them all at once. */
+export function openForRange(dir: string, { start, end, offset, length }: RecordingRange): Promise<Recording> {
+  return (start ?? end ?? offset ?? length) ? openForSeeking(dir) : openRecording(dir);
 }
 
 /** With `grow`, which waits for a live recording to get longer, only a limit ends it. */

@@ -11,7 +11,7 @@ import { bytesWithin, findBounds, noTimes } from "./bounds.js";
 import { dropPartialSample, keepBlocksWhole } from "./edges.js";
 import { Feeder } from "./feeder.js";
 import { decodeCheckpoint, type Progress, type RecordingContext } from "./progress.js";
-import { describeMissing, readBounds } from "./read-recording.js";
+import { describeMissing, openForRange, readBounds } from "./read-recording.js";
 import { chooseRoute, type Route } from "./route.js";
 import { streamFacts } from "./stream-facts.js";
 
@@ -31,7 +31,7 @@ async function replay(context: RecordingContext): Promise<void> {
   const startedMs = clock.now();
   // A live recording may have nothing to show for a long time, so the run does not wait for it.
   if (settings.follow) context.ready();
-  const recording = settings.follow ? await waitForRecords(context) : await openRecording(settings.dir);
+  const recording = settings.follow ? await waitForRecords(context) : await openForRange(settings.dir, settings);
   const saved = writer.checkpoint && decodeCheckpoint(writer.checkpoint);
   if (recording.info && !saved) writer.describe(streamFacts(settings, recording.info));
   checkTimes(context, recording);

@@ -16,7 +16,7 @@ const LAYOUTS = {
 export async function run() {
   for (const [layout, keys] of Object.entries(LAYOUTS)) {
     const [larger, smaller] = [await record(RECORDS * 10, keys), await record(RECORDS, keys)];
-    const { long, short } = await alternate({ long: () => seek(larger), short: () => seek(smaller) }, smoke ? 1 : 45);
+    const { long, short } = await alternate({ long: () => seek(larger), short: () => seek(smaller) }, smoke ? 1 : 135);
     row(`takeup cat of one record, 90% into ${RECORDS} records or ten times that, ${layout}`, "ms", { long, short });
     // The machine's speed drifts by more than the difference, so each seek is compared with its neighbour.
     const ratios = long.map((ms, round) => ms / short[round]);
