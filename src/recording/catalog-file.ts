@@ -18,6 +18,7 @@ export class CatalogFile {
   bytes = 0;
   wasDamaged = false;
   private lines = 0;
+  private linesSinceSignpost = Infinity;
   private unwritten: string[] = [];
   private needsRewrite = true;
   private hasTornTail = false;
@@ -56,12 +57,14 @@ export class CatalogFile {
   }
 
   add(entry: Entry): void {
-    this.unwritten.push(encodeEntry(entry));
-    this.catalog.apply(entry);
-    const isSignpostDue = (this.lines + this.unwritten.length) % LINES_A_SIGNPOST === 0;
+    // Only before a segment: as the last line, it would hide the loss of a damaged line before it.
+    const isSignpostDue = ++this.linesSinceSignpost >= LINES_A_SIGNPOST && entry.type === "sealed";
     if (isSignpostDue && this.catalog.present.size >= SIGNPOSTS_FROM_SEGMENTS) {
       this.unwritten.push(encodeEntry(this.catalog.signpost()));
+      this.linesSinceSignpost = 0;
     }
+    this.unwritten.push(encodeEntry(entry));
+    this.catalog.apply(entry);
     if (this.unwritten.length <= MOST_UNWRITTEN) return;
     this.unwritten = [];
     this.needsRewrite = true;

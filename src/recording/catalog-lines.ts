@@ -61,8 +61,6 @@ export class CatalogReader {
   lines = 0;
   /** The numbers of whole lines that failed their CRC. */
   damagedLines: number[] = [];
-  /** The catalog has only the segments after the last signpost, and its totals may be behind. */
-  isPartial = false;
 
   constructor(
     private readonly disk: Disk,
@@ -70,14 +68,13 @@ export class CatalogReader {
   ) {}
 
   /** Tells whether anything changed. */
-  async read(fd: number): Promise<boolean> {
-    const header = this.parseHeader(await readAt(this.disk, fd, 0, 512));
-    const wasRewritten = this.isPartial || header?.generation !== this.header?.generation;
-    this.isPartial = false;
+  async read(fd: number, upTo = Infinity): Promise<boolean> {
+    const header = await this.readHeader(fd);
+    const wasRewritten = header?.generation !== this.header?.generation;
     if (wasRewritten) Object.assign(this, { catalog: new Catalog(), header, bytes: 0, lines: 0, damagedLines: [] });
     const bytesBefore = this.bytes;
     let rest: Buffer = Buffer.alloc(0);
-    for await (const chunk of readChunks(this.disk, fd, this.bytes)) {
+    for await (const chunk of readChunks(this.disk, fd, this.bytes, upTo)) {
       rest = Buffer.concat([rest, chunk]);
       for (let end = rest.indexOf(10); end >= 0; end = rest.indexOf(10)) {
         this.readLine(rest.subarray(0, end));
@@ -93,8 +90,9 @@ export class CatalogReader {
    */
   async readTail(fd: number, fileBytes: number): Promise<number | undefined> {
     if (fileBytes < 2 * TAIL_BYTES) return undefined;
-    const header = this.parseHeader(await readAt(this.disk, fd, 0, 512));
-    const entries = sinceLastSummary(await readAt(this.disk, fd, fileBytes - TAIL_BYTES, TAIL_BYTES));
+    const header = await this.readHeader(fd);
+    const tail = await readAt(this.disk, fd, fileBytes - TAIL_BYTES, TAIL_BYTES);
+    const entries = sinceLastSummary(tail);
     let firstId = entries[0]?.type === "summary" ? entries[0].firstId : undefined;
     if (!header || firstId === undefined) return undefined;
     const catalog = new Catalog();
@@ -106,8 +104,16 @@ export class CatalogReader {
     }
     // Where times went back, a bisection could find a later segment than the first that has a time.
     if ((catalog.summary.rising?.since ?? Infinity) > firstId) return undefined;
-    Object.assign(this, { catalog, header, isPartial: true });
+    Object.assign(this, { catalog, header, bytes: fileBytes - TAIL_BYTES + tail.lastIndexOf(10) + 1 });
     return firstId;
+  }
+
+  /** After `readTail`, the whole catalog as it was then. If it has been rewritten since, as it is now. */
+  async readSkipped(fd: number): Promise<Catalog> {
+    const header = await this.readHeader(fd);
+    const whole = new CatalogReader(this.disk, this.path);
+    await whole.read(fd, header?.generation === this.header?.generation ? this.bytes : Infinity);
+    return whole.catalog;
   }
 
   private readLine(line: Buffer): void {
@@ -118,7 +124,8 @@ export class CatalogReader {
     else this.damagedLines.push(this.lines);
   }
 
-  private parseHeader(start: Buffer): CatalogHeader | undefined {
+  private async readHeader(fd: number): Promise<CatalogHeader | undefined> {
+    const start = await readAt(this.disk, fd, 0, 512);
     const line = start.toString("utf8").split("\n", 1)[0] ?? "";
     const version = Number(/^\{"takeup": ?"recording", ?"version": ?(\d+)/.exec(line)?.[1]);
     if (version > FORMAT_VERSION) {

@@ -1,10 +1,9 @@
 import { resolve } from "node:path";
 import type { StreamInfo } from "../formats/stream-info.js";
 import { type Instant, msOf } from "../formats/time.js";
-import { countWhile } from "../system/count-while.js";
 import { type Disk, isMissing, systemDisk } from "../system/disk.js";
 import { PermanentError } from "../system/errors.js";
-import type { SegmentTally } from "./catalog.js";
+import type { Catalog, SegmentTally } from "./catalog.js";
 import { CatalogReader } from "./catalog-lines.js";
 import { withFile } from "./disk-io.js";
 import type { StoredGap } from "./gaps.js";
@@ -34,24 +33,15 @@ export async function openRecording(dir: string, disk: Disk = systemDisk): Promi
   return recording;
 }
 
-/**
- * For reading a range, in a time that hardly depends on the number of segments. Of a long recording it lists only the
- * ends, and what `listAround` adds, so `segments`, `gaps` and `totals` are incomplete until a `refresh`.
- */
-export async function openForSeeking(dir: string, disk: Disk = systemDisk): Promise<Recording> {
-  const recording = new Recording(resolve(dir), disk);
-  if (!(await recording.listEnds())) await recording.refresh();
-  return recording;
-}
-
 export class Recording {
   readonly layout: Layout;
   /** Oldest first, with the lost ones. Those that retention deleted are not listed. */
   allSegments: Segment[] = [];
   /** The facts of its first readable record. Undefined while it has none. Each read has its own. */
   info: StreamInfo | undefined;
-  private readonly lines: CatalogReader;
-  private cataloged = 0;
+  protected readonly lines: CatalogReader;
+  /** So many of `allSegments` are in the catalog. The rest are known only by their indexes. */
+  protected cataloged = 0;
 
   constructor(
     readonly dir: string,
@@ -111,34 +101,8 @@ export class Recording {
     await this.listRest();
   }
 
-  /** Lists the oldest segment and the newest ones. False if that takes the whole catalog. */
-  async listEnds(): Promise<boolean> {
-    const { disk, layout, lines } = this;
-    const facts = await disk.stat(layout.catalog);
-    const firstId = facts && (await withFile(disk, layout.catalog, "read", (fd) => lines.readTail(fd, facts.bytes)));
-    if (firstId === undefined) return false;
-    this.listCataloged();
-    const lastId = lines.catalog.summary.next.id - 1;
-    if (this.allSegments.at(-1)?.id !== lastId && !(await this.listFromIndex(lastId, this.cataloged))) return false;
-    if (firstId >= (this.allSegments[0]?.id ?? 0) || !(await this.listFromIndex(firstId, 0))) return false;
-    await this.listRest();
-    return true;
-  }
-
-  /** Sees to it that the first segment that `isReached` holds for is listed, and the one before it. */
-  async listAround(isReached: (segment: Segment) => boolean): Promise<void> {
-    for (let looks = 0; this.lines.isPartial; looks++) {
-      const at = countWhile(this.allSegments, (segment) => !isReached(segment), this.cataloged);
-      const [before, after] = [this.allSegments[at - 1], this.allSegments[at]];
-      if (!before || !after || at === this.cataloged) return;
-      const areNeighbours = before.id + 1 === after.id;
-      if (areNeighbours && endOf(before).record === after.firstRecord) return;
-      // A reader mostly wants the very next one.
-      const id = looks === 0 ? before.id + 1 : Math.floor((before.id + after.id) / 2);
-      // Only the catalog knows why records or an index are missing.
-      if (areNeighbours || !(await this.listFromIndex(id, at))) await this.refresh();
-    }
-  }
+  /** Sees to it that the first segment that `isReached` holds for is listed, and the one before it. Here all are. */
+  async listAround(_isReached: (segment: Segment) => boolean): Promise<void> {}
 
   /** Looks for every sealed file and marks the missing ones as gone. One that the writer has noticed stays so. */
   async findGone(): Promise<void> {
@@ -195,24 +159,19 @@ export class Recording {
     }
   }
 
-  private listCataloged(): void {
-    const { present, absent } = this.lines.catalog;
-    this.allSegments = [
+  protected listCataloged(segments = this.segmentsOf(this.lines.catalog)): void {
+    this.allSegments = segments;
+    this.cataloged = segments.length;
+  }
+
+  protected segmentsOf({ present, absent }: Catalog): Segment[] {
+    return [
       ...[...absent.values()].map(({ segment, lost }) => this.listed(segment, lost ? "lost" : "gone")),
       ...[...present.values()].map((segment) => this.listed(segment, "sealed")),
     ].sort((a, b) => a.id - b.id);
-    this.cataloged = this.allSegments.length;
   }
 
-  private async listFromIndex(id: number, at: number): Promise<boolean> {
-    const segment = await this.peek(id);
-    if (segment?.state !== "sealed") return false;
-    this.allSegments.splice(at, 0, segment);
-    this.cataloged++;
-    return true;
-  }
-
-  private async listRest(): Promise<void> {
+  protected async listRest(): Promise<void> {
     this.allSegments.splice(this.cataloged, Infinity, ...(await this.listUncataloged()));
     this.info ??= await this.firstInfo();
   }
@@ -254,7 +213,7 @@ export class Recording {
     return last;
   }
 
-  private async peek(id: number): Promise<Segment | undefined> {
+  protected async peek(id: number): Promise<Segment | undefined> {
     for (const path of this.indexPaths(id)) {
       const found = await peekUnsealed(this.disk, this.layout, path);
       if (!found) continue;

@@ -1,11 +1,12 @@
-import { appendFileSync, cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { instantFromMs } from "../../src/formats/time.js";
 import { emptySummary } from "../../src/recording/catalog.js";
 import { encodeEntry } from "../../src/recording/catalog-lines.js";
-import { openForSeeking, openRecording } from "../../src/recording/recording.js";
+import { openRecording } from "../../src/recording/recording.js";
+import { openForSeeking } from "../../src/recording/sparse-recording.js";
 import { findBounds } from "../../src/sources/recording/bounds.js";
 import { keepBlocksWhole } from "../../src/sources/recording/edges.js";
 import { readBounds } from "../../src/sources/recording/read-recording.js";
@@ -139,6 +140,21 @@ test("what only the catalog knows is not missed", async () => {
         rmSync(join(dir, allSegments[id].path));
       }
     },
+    "a file vanished just before its rename": (dir) => {
+      const loss = {
+        reason: "file-missing",
+        records: 2,
+        bytes: 200,
+        start: null,
+        end: null,
+        offset: 40_000,
+        record: 400,
+      };
+      const lines = readFileSync(catalogOf(dir), "utf8").split(/(?<=\n)/);
+      const lost = encodeEntry({ type: "lost", segment: { ...allSegments[200], gaps: [loss] } });
+      writeFileSync(catalogOf(dir), lines.map((line) => (JSON.parse(line).segment?.id === 200 ? lost : line)).join(""));
+      rmSync(join(dir, allSegments[200].path));
+    },
     "an index is missing": (dir) => rmSync(indexOf(dir, 200)),
     "an old segment was listed again": (dir) => appendFileSync(catalogOf(dir), sealed(200, { gaps: [] })),
     "the last line is damaged": (dir) => appendFileSync(catalogOf(dir), "rubbish\n"),
@@ -168,7 +184,27 @@ test("a hole that a power cut left is reported with its reason, which no index h
   writeFileSync(catalogOf(dir), lines.map(withGap).join(""));
   await expectShortSeek(dir, 500, 500);
   const items = await read(await openForSeeking(dir), { offset: records(9), length: records(4) });
-  expect(items).toEqual([[9], { kind: "gap", gap }, [12]]);
+  expect(items).toMatchObject([[9], { gap }, { gap: { reason: "downtime" } }, [12]]);
+});
+
+test("a range that is deleted after it was opened is reported as missing, file by file", async () => {
+  const dir = await finished();
+  const [sparse, whole] = [await openForSeeking(dir), await openRecording(dir)];
+  await recordRun(numberedRecords(RECORDS, RECORDS + 2), { rotate: { records: 2 }, keep: { files: 300 } }, { dir });
+  const range = { offset: records(10), length: records(6) };
+  const items = await read(sparse, range);
+  expect(items.map(({ kind }) => kind)).toEqual(["missing", "gap", "missing", "missing"]);
+  expect(items).toEqual(await read(whole, range));
+});
+
+test("a range read ends when the books are deleted under it", async () => {
+  const dir = await finished();
+  const recording = await openForSeeking(dir);
+  const bounds = await findBounds(recording, { offset: records(10), length: records(20) });
+  for (const name of readdirSync(dir)) rmSync(join(dir, name), { recursive: true });
+  const kinds = new Set();
+  for await (const { kind } of readBounds(recording, bounds)) kinds.add(kind);
+  expect(kinds).toEqual(new Set(["missing", "gap"]));
 });
 
 test("blocks of samples count from the start of the segment that holds the range's edge", async () => {

@@ -1,7 +1,6 @@
 import { humanBytes, humanCount } from "../../formats/human.js";
 import { parseInstant } from "../../formats/time.js";
 import {
-  openForSeeking,
   openRecording,
   type Place,
   type RecordedItem,
@@ -9,6 +8,7 @@ import {
   type StoredGap,
   type StoredRecords,
 } from "../../recording/recording.js";
+import { openForSeeking } from "../../recording/sparse-recording.js";
 import { type Bounds, findBounds, type Limits, type RecordingRange } from "./bounds.js";
 
 export type { RecordingRange } from "./bounds.js";
