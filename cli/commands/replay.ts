@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { quoted } from "../../src/formats/format-error.js";
 import { splitPort } from "../../src/recipe/addresses.js";
-import { openRecording } from "../../src/recording/recording.js";
+import { openForSeeking } from "../../src/recording/sparse-recording.js";
 import { UsageError } from "../../src/system/errors.js";
 import { named } from "../flag-value.js";
 import { absoluteEndpoint, addOneLinerOptions, OneLiner, type OneLinerOptions, warn } from "../one-liner.js";
@@ -87,5 +87,5 @@ function setOutput(recipe: OneLiner, uri: string, options: ReplayOptions): void 
 
 async function recordingHasTimes(dir: string, options: ReplayOptions): Promise<boolean> {
   if (statesRate(options) || (options.follow && !isRecording(dir))) return true;
-  return (await openRecording(dir)).info?.clock !== "none";
+  return (await openForSeeking(dir)).info?.clock !== "none";
 }

@@ -8,7 +8,7 @@ import type { Layout } from "./layout.js";
 const MOST_UNWRITTEN = 10_000;
 const ENTRIES_A_WRITE = 1000;
 /** Fewer segments are read sooner from the catalog than found by their indexes. */
-const SIGNPOSTS_FROM_SEGMENTS = 256;
+const SIGNPOSTS_FROM_SEGMENTS = 32;
 const LINES_A_SIGNPOST = 32;
 
 /** The writer's catalog. An entry counts at once in memory, and reaches the disk with the next `flush`. */

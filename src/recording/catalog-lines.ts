@@ -89,9 +89,10 @@ export class CatalogReader {
    * Undefined, with nothing changed, if the catalog is short or its end is not enough to seek by.
    */
   async readTail(fd: number, fileBytes: number): Promise<number | undefined> {
-    if (fileBytes < 2 * TAIL_BYTES) return undefined;
+    if (fileBytes < TAIL_BYTES / 2) return undefined;
+    const tailAt = Math.max(0, fileBytes - TAIL_BYTES);
     const header = await this.readHeader(fd);
-    const tail = await readAt(this.disk, fd, fileBytes - TAIL_BYTES, TAIL_BYTES);
+    const tail = await readAt(this.disk, fd, tailAt, fileBytes - tailAt);
     const entries = sinceLastSummary(tail);
     let firstId = entries[0]?.type === "summary" ? entries[0].firstId : undefined;
     if (!header || firstId === undefined) return undefined;
@@ -104,7 +105,7 @@ export class CatalogReader {
     }
     // Where times went back, a bisection could find a later segment than the first that has a time.
     if ((catalog.summary.rising?.since ?? Infinity) > firstId) return undefined;
-    Object.assign(this, { catalog, header, bytes: fileBytes - TAIL_BYTES + tail.lastIndexOf(10) + 1 });
+    Object.assign(this, { catalog, header, bytes: tailAt + tail.lastIndexOf(10) + 1 });
     return firstId;
   }
 

@@ -101,8 +101,11 @@ export class Recording {
     await this.listRest();
   }
 
-  /** Sees to it that the first segment that `isReached` holds for is listed, and the one before it. Here all are. */
-  async listAround(_isReached: (segment: Segment) => boolean): Promise<void> {}
+  /**
+   * Sees to it that the first segment that `isReached` holds for is listed, and the one before it. Here all are.
+   * `distance` says how far a segment ends past what is sought, in any unit, and helps to guess where that is.
+   */
+  async listAround(_isReached: (segment: Segment) => boolean, _distance?: (segment: Segment) => number) {}
 
   /** Looks for every sealed file and marks the missing ones as gone. One that the writer has noticed stays so. */
   async findGone(): Promise<void> {
@@ -115,17 +118,17 @@ export class Recording {
 
   /** The record boundary at or before a payload offset, within `start` and `end`. */
   locateByte(offset: number): Promise<Place> {
-    return this.locate({ offset }, (segment) => endOf(segment).offset > offset);
+    return this.locate({ offset }, (segment) => endOf(segment).offset - offset);
   }
 
   locateRecord(record: number): Promise<Place> {
-    return this.locate({ record }, (segment) => endOf(segment).record > record);
+    return this.locate({ record }, (segment) => endOf(segment).record - record);
   }
 
   /** The place before the first record whose time is at least `time`, or else the end. */
   locateTime(time: Instant): Promise<Place> {
     const ms = Math.floor(msOf(time));
-    return this.locate({ time }, (segment) => segment.latestMs >= ms);
+    return this.locate({ time }, (segment) => segment.latestMs + 1 - ms);
   }
 
   /** Reads from a place that `locate…` or an earlier read gave. Close it when done. */
@@ -133,10 +136,10 @@ export class Recording {
     return new RecordingReader(this, from);
   }
 
-  private async locate(target: Target, mayHold: (segment: Segment) => boolean): Promise<Place> {
+  private async locate(target: Target, distance: (segment: Segment) => number): Promise<Place> {
     for (let passedId = -1; ; ) {
-      const isNext = (segment: Segment) => segment.id > passedId && mayHold(segment);
-      await this.listAround(isNext);
+      const isNext = (segment: Segment) => segment.id > passedId && distance(segment) > 0;
+      await this.listAround(isNext, distance);
       const segment = this.allSegments.find(isNext);
       if (!segment) return this.end;
       passedId = segment.id;

@@ -5,6 +5,9 @@ import { withFile } from "./disk-io.js";
 import { openRecording, Recording, type Segment } from "./recording.js";
 import { endOf } from "./segment.js";
 
+/** After so many guesses by proportion, bisection takes over. */
+const GUESSES = 4;
+
 /** For reading a range, in a time that hardly depends on the number of segments. */
 export async function openForSeeking(dir: string, disk: Disk = systemDisk): Promise<Recording> {
   const recording = new SparseRecording(resolve(dir), disk);
@@ -32,15 +35,17 @@ class SparseRecording extends Recording {
     return true;
   }
 
-  override async listAround(isReached: (segment: Segment) => boolean): Promise<void> {
+  override async listAround(isReached: (segment: Segment) => boolean, distance?: (segment: Segment) => number) {
     for (let looks = 0; !this.isComplete; looks++) {
       const at = countWhile(this.allSegments, (segment) => !isReached(segment), this.cataloged);
       const [before, after] = [this.allSegments[at - 1], this.allSegments[at]];
       if (!before || !after || at === this.cataloged) return;
       const areNeighbours = before.id + 1 === after.id;
       if (areNeighbours && endOf(before).record === after.firstRecord) return;
-      // A reader mostly wants the very next one.
-      const id = looks === 0 ? before.id + 1 : Math.floor((before.id + after.id) / 2);
+      // Segments are mostly alike, and a reader without a target mostly wants the very next one.
+      const guess = distance ? distance(before) / (distance(before) - distance(after)) : 0;
+      const share = looks < GUESSES && guess >= 0 ? guess : 0.5;
+      const id = Math.min(after.id - 1, before.id + 1 + Math.floor(share * (after.id - before.id)));
       // Only the catalog knows why records or files are missing.
       if (areNeighbours || !(await this.listFromIndex(id, at))) await this.listBetweenEnds();
     }

@@ -94,7 +94,7 @@ test("a seek among many segments reads only the end of the catalog, and few inde
   const recording = await openForSeeking(dir, disk);
   expect(await recording.locateTime(instantFromMs(T0 + 432_500))).toEqual({ record: 433, offset: 43_300 });
   expect(catalogReads.reduce((sum, bytes) => sum + bytes)).toBeLessThan(70_000);
-  expect(new Set(opened).size).toBeLessThan(15);
+  expect(new Set(opened).size).toBeLessThan(8);
   await expectSameRanges(dir, [12, 13, 14, RECORDS - 70, RECORDS]);
   const toTheEnd = { offset: records(1) };
   expect(await read(await openForSeeking(dir), toTheEnd)).toEqual(await read(await openRecording(dir), toTheEnd));
@@ -202,15 +202,19 @@ test("a range read ends when the books are deleted under it", async () => {
   const recording = await openForSeeking(dir);
   const bounds = await findBounds(recording, { offset: records(10), length: records(20) });
   for (const name of readdirSync(dir)) rmSync(join(dir, name), { recursive: true });
-  const kinds = new Set();
-  for await (const { kind } of readBounds(recording, bounds)) kinds.add(kind);
-  expect(kinds).toEqual(new Set(["missing", "gap"]));
+  let reported = 10;
+  for await (const item of readBounds(recording, bounds)) {
+    if (item.kind === "gap") continue;
+    expect(item).toMatchObject({ kind: "missing", start: { record: reported } });
+    reported = item.end.record;
+  }
+  expect(reported).toBeGreaterThanOrEqual(30);
 });
 
 test("blocks of samples count from the start of the segment that holds the range's edge", async () => {
   const recording = await openForSeeking(await finished());
   const context = { writer: { info: { messages: false, cutBytes: 150 } }, settings: {} };
-  const bounds = { from: { offset: 20_100, record: 201 }, until: { offset: 50_200 } };
+  const bounds = { from: { offset: 12_300, record: 123 }, until: { offset: 50_200 } };
   await keepBlocksWhole(context, recording, bounds);
-  expect(bounds).toEqual({ from: { offset: 20_000, record: 200 }, until: { offset: 50_200 } });
+  expect(bounds).toEqual({ from: { offset: 12_200, record: 122 }, until: { offset: 50_200 } });
 });
